@@ -1,0 +1,1 @@
+"""What users write, read with care: text files, quantities, TOML tables and chemical names."""
