@@ -1,0 +1,1 @@
+"""Numerics for Numba: chemistry, estimators and control laws. Litres, seconds and mol/L throughout."""
