@@ -1,0 +1,1 @@
+"""One module for each device: bytes in, checked values out."""

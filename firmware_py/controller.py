@@ -1,0 +1,144 @@
+"""The law alone, within the pumps' ranges: no I/O and no guard."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+from phloop.firmware_py.laws import find_law
+from phloop.firmware_py.laws.base import Law, Learned
+from phloop.firmware_py.rig import Rig, load_rig
+from phloop.inputs.errors import InputError
+from phloop.inputs.toml import BadKey, in_file, under, validate
+from phloop.inputs.units import ML_PER_MIN
+from phloop.kernels.jit import bind
+from phloop.kernels.law import Now
+
+SAVED_VERSION = 1
+LOWEST_READING, HIGHEST_READING = -2.0, 16.0
+
+
+class Dose(NamedTuple):
+    base_ml_min: float
+    acid_ml_min: float
+    feed_ml_min: float = 0.0
+
+
+def build_law(rig: Rig) -> Law:
+    name, tunings = rig.control.law, {}
+    for each in (name, *rig.laws):
+        with under(f"laws.{each}"):
+            tunings[each] = validate(find_law(each).Tuning, rig.laws.get(each, {}))
+    if rig.pumps.feed and not find_law(name).drives_feed:
+        raise BadKey("pumps.feed", f"law {name!r} does not drive a feed pump; 'ph-level' does")
+    return find_law(name)(rig, tunings[name])
+
+
+class Controller:
+    """Call `step` once a period. The kernel is compiled here, so no step ever waits for that."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.setpoint = rig.control.setpoint
+        self._use(build_law(rig))
+        self._kernel = bind(self._law.step, self._state, Now(0.0, 0.0, 0.0, 0.0))
+        period, pumps = rig.control.period, rig.pumps
+        self._base_max, self._acid_max = (pump.max_flow if pump else 0.0 for pump in (pumps.base, pumps.acid))
+        self._base_min, self._acid_min = (
+            pump.least_dose(period) / period if pump else 0.0 for pump in (pumps.base, pumps.acid)
+        )
+        self._flow = rig.tank.flow
+        self._dose = self._owed = self.feed_flow = 0.0
+        self._restarts = 0
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        with in_file(path):
+            return cls(load_rig(path))
+
+    def _use(self, law: Law) -> None:
+        self._law, self._state, self._drives_feed = law, law.state, law.drives_feed
+
+    def step(
+        self,
+        ph: float | None,
+        setpoint: float | None = None,
+        *,
+        delivered: Dose | None = None,
+        feed_ml_min: float | None = None,
+        inlet_ph: float = math.nan,
+        level_m: float = math.nan,
+    ) -> Dose:
+        """The dose for the coming period. A new setpoint stays in force.
+
+        `delivered` is what the pumps gave in the last period, if that was not the last dose.
+        `feed_ml_min` is the measured feed flow, where there is a meter.
+        """
+        if setpoint is not None:
+            if not 0.0 <= setpoint <= 14.0:
+                raise InputError(f"setpoint: must be between 0 and 14, not {setpoint!r}")
+            self.setpoint = float(setpoint)
+        given, flow = self._dose, self.feed_flow if self._drives_feed else math.nan
+        if delivered is not None:
+            given = (delivered.base_ml_min - delivered.acid_ml_min) * ML_PER_MIN
+            if not math.isfinite(given):
+                raise InputError(f"delivered: must be finite, not {delivered!r}")
+            flow = delivered.feed_ml_min * ML_PER_MIN if self._drives_feed else flow
+        if feed_ml_min is not None:
+            flow = feed_ml_min * ML_PER_MIN
+        dose = self.advance(math.nan if ph is None else ph, given, flow, inlet_ph, level_m) / ML_PER_MIN
+        feed = self.feed_flow / ML_PER_MIN
+        return Dose(dose, 0.0, feed) if dose >= 0.0 else Dose(0.0, -dose, feed)
+
+    def advance(self, ph: float, delivered: float, flow: float, inlet_ph: float, level: float) -> float:
+        """`step` in the units used inside: a signed dose in L/s, and NaN for what is not measured."""
+        if not LOWEST_READING <= ph <= HIGHEST_READING:
+            ph = math.nan
+        if 0.0 <= flow < math.inf:
+            self._flow = flow  # a meter that fails leaves its last reading
+        try:
+            dose = float(self._kernel(self._state, Now(ph, self.setpoint, delivered, self._flow, inlet_ph, level)))
+        except (ArithmeticError, ValueError):  # the interpreter raises where compiled code gives NaN
+            dose = math.nan
+        feed = float(self._state["feed_flow"]) if self._drives_feed else 0.0
+        if not math.isfinite(dose + feed):
+            self._restarts = self.recoveries + 1
+            self._use(build_law(self.rig))
+            dose = feed = 0.0
+        if ph != ph:
+            dose = feed = 0.0
+        self.feed_flow = feed
+        self._dose = dose = self._deliverable(dose)
+        return dose
+
+    def _deliverable(self, dose: float) -> float:
+        """Keep to the pumps' ranges. Doses too small for a pump add up until it can give them."""
+        if dose * self._owed > 0.0:
+            dose += self._owed
+        if -self._acid_min < dose < self._base_min:
+            self._owed = dose
+            return 0.0
+        self._owed = 0.0
+        return self._base_max if dose > self._base_max else max(dose, -self._acid_max) + 0.0
+
+    @property
+    def recoveries(self) -> int:
+        """How often the law has thrown away an estimate that went bad."""
+        return self._restarts + self._law.recoveries()
+
+    def learned(self) -> Learned | None:
+        return self._law.learned(self.setpoint)
+
+    def save(self) -> dict[str, Any]:
+        """What the law has learned, ready for JSON."""
+        return {"version": SAVED_VERSION, "law": self.rig.control.law, "state": self._law.save()}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Start from what `save` gave. If that does not fit, raise InputError and change nothing."""
+        if saved.get("version") != SAVED_VERSION or not isinstance(saved.get("state"), Mapping):
+            raise InputError(f"the saved state is not of version {SAVED_VERSION}")
+        if saved.get("law") != self.rig.control.law:
+            raise InputError(f"the state was saved by law {saved.get('law')!r}, not {self.rig.control.law!r}")
+        law = build_law(self.rig)
+        law.restore(saved["state"])
+        self._use(law)
