@@ -1,0 +1,67 @@
+"""The `phloop` command. Only the chosen command's module is imported, so that `off` and `run` start quickly."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from phloop.inputs.errors import InputError, RunError
+
+# Each has a module of its name here, with `configure(parser)` and `main(args) -> exit status`.
+COMMANDS = {
+    "run": "control a rig, real or emulated",
+    "sim": "simulate a scenario, with one law or several",
+    "ph": "print the pH of a mixture",
+    "fit": "fit a measured titration",
+    "replay": "run an estimator over a logged run",
+    "papers": "reproduce the five papers' figures and claims",
+    "bench": "measure loop latency on this machine",
+    "init": "write a rig file",
+    "check": "test the rig file, devices and permissions without dosing",
+    "calibrate": "calibrate a probe or a pump",
+    "prime": "run a pump for a set time",
+    "status": "show what the controller is doing, and why",
+    "reset": "clear a latched fault and resume control",
+    "off": "switch the pumps off, and keep them off",
+    "export": "write the history as CSV",
+    "service": "start at power-up, under systemd",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="phloop", description="An adaptive pH controller and its simulator.", allow_abbrev=False)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=f"{purpose}.", allow_abbrev=False)
+        if name in words[:1]:
+            module = importlib.import_module(f"phloop.cli.{name}")
+            module.configure(command)
+            command.set_defaults(main=module.main)
+    return parser.parse_args(words or ["--help"])
+
+
+def _fail(problem: object, status: int) -> int:
+    print("phloop:", *str(problem).splitlines(), file=sys.stderr)
+    return status
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    try:
+        args = _parse(sys.argv[1:] if words is None else words)
+        return int(args.main(args))
+    except InputError as error:
+        return _fail(error, 2)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (RunError, OSError) as error:
+        return _fail(error, 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 1)

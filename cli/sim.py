@@ -1,0 +1,57 @@
+"""`phloop sim`."""
+
+import argparse
+from typing import Any
+
+from phloop.cli.options import add_json, output_file, plot_file, whole
+from phloop.cli.show import print_json, print_table
+from phloop.inputs.units import format_duration
+from phloop.sim.plots import plot_traces
+from phloop.sim.scenario import built_in, load_scenario
+from phloop.sim.simulate import Simulation
+from phloop.sim.trace import write_csv
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", nargs="?", default="demo", help="a built-in name or a file; default demo")
+    parser.add_argument("--law", action="append", metavar="NAME", help="repeat it to compare laws")
+    parser.add_argument("--list", action="store_true", help="list the built-in scenarios")
+    parser.add_argument("--seed", type=whole(0, 2**32), default=0, metavar="N")
+    parser.add_argument("--csv", type=output_file, metavar="FILE")
+    parser.add_argument("--plot", type=plot_file, metavar="FILE")
+    add_json(parser)
+
+
+def _list(as_json: bool) -> None:
+    descriptions = {name: load_scenario(name).plant.description for name in built_in()}
+    if as_json:
+        print_json({"scenarios": descriptions})
+    else:
+        print_table(["scenario", "description"], descriptions.items(), words=2)
+
+
+def _row(law: str, result: dict[str, Any]) -> list[str]:
+    settling = "never" if result["settling_s"] is None else format_duration(result["settling_s"])
+    figures = f"{result['mean_abs_error']:.4f}", settling, f"{result['in_band']:.1%}"
+    return [law, *figures, f"{result['base_ml']:.1f}", f"{result['acid_ml']:.1f}", f"{result['final_ph']:.3f}"]
+
+
+def main(args: argparse.Namespace) -> int:
+    if args.list:
+        _list(args.json)
+        return 0
+    scenario = load_scenario(args.scenario)
+    runs = {law: Simulation(scenario, law, args.seed) for law in args.law or [scenario.rig.control.law]}
+    traces = {law: run.run() for law, run in runs.items()}
+    results = {law: run.summary() for law, run in runs.items()}
+    if args.csv:
+        write_csv(traces, args.csv)
+    if args.plot:
+        plot_traces(scenario.plant.description or scenario.name, traces, args.plot)
+    if args.json:
+        only = next(iter(results.values())) if len(results) == 1 else {}
+        print_json({"scenario": scenario.name, **only, "laws": results})
+    else:
+        header = ["law", "mean error", "settling", "in band", "base mL", "acid mL", "final pH"]
+        print_table(header, [_row(law, result) for law, result in results.items()])
+    return 0

@@ -1,0 +1,1 @@
+"""Simulated plants and chips, scenarios, fitting, replay and plots."""

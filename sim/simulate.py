@@ -1,0 +1,46 @@
+"""Run the board's own loop against a simulated plant."""
+
+from collections.abc import Callable
+
+from phloop.firmware_py.clock import SimulatedClock
+from phloop.firmware_py.controller import Controller
+from phloop.firmware_py.guard import Guard
+from phloop.firmware_py.loop import Loop
+from phloop.firmware_py.signals import Tick
+from phloop.inputs.toml import BadKey, in_file
+from phloop.sim.plant import Plant
+from phloop.sim.plant_io import PlantIo
+from phloop.sim.scenario import Scenario
+from phloop.sim.trace import Trace
+
+MAX_TICKS = 10_000_000
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario, law: str | None = None, seed: int = 0) -> None:
+        self.scenario = scenario
+        rig = scenario.rig.with_law(law) if law else scenario.rig
+        with in_file(scenario.name):
+            if scenario.plant.duration > MAX_TICKS * rig.control.period:
+                raise BadKey("plant.duration", f"is over the limit of {MAX_TICKS:,} periods")
+            self.plant, self.controller = Plant(scenario, seed), Controller(rig)
+        clock = SimulatedClock()
+        self.loop = Loop(self.controller, Guard(rig), PlantIo(rig, self.plant, clock), clock)
+        self.trace = Trace(rig.control.period, rig.control.band)
+
+    def run(self, watch: Callable[[Tick], None] | None = None) -> Trace:
+        """`watch` is called after each tick, and may look at or disturb the plant, the guard and the controller."""
+
+        def after_tick(tick: Tick) -> None:
+            self.trace.add(tick, self.plant.ph)
+            setpoint = self.plant.take_setpoint()
+            if setpoint is not None:
+                self.controller.setpoint = setpoint
+            if watch:
+                watch(tick)
+
+        self.loop.run(self.scenario.plant.duration, after_tick)
+        return self.trace
+
+    def summary(self) -> dict[str, float | None]:
+        return self.trace.summary([event.at for event in self.scenario.plant.events])
