@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from phloop.firmware_py.laws import LAWS
 from phloop.firmware_py.limits import Limits
+from phloop.firmware_py.mqtt.settings import Mqtt
 from phloop.firmware_py.wiring import Interlock, Outputs, Probe, Pumps, Sensors
 from phloop.inputs.errors import suggest
 from phloop.inputs.species import Catalogue, Liquid, Species
@@ -46,6 +47,7 @@ class Rig(Table):
     interlocks: dict[str, Interlock] = Field(default_factory=dict)
     outputs: Outputs = Field(default_factory=Outputs)
     limits: Limits = Field(default_factory=Limits)
+    mqtt: Mqtt | None = None
     plant: dict[str, Any] = Field(default_factory=dict)  # the simulator checks it
 
     @cached_property
