@@ -12,7 +12,7 @@ from phloop.kernels.chemistry import MAX_TOTALS, Chemistry, imbalance
 from phloop.kernels.jit import kernel
 from phloop.kernels.record import Array, Record
 
-PIPE_SLOTS = 1024
+PIPE_SLOTS = 4096
 
 
 class Now(NamedTuple):
