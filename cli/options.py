@@ -61,3 +61,7 @@ def plot_file(text: str) -> Path:
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, and all else on standard error")
+
+
+def add_state(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--state", type=Path, metavar="DIR", help="the state folder; by default RIG.state, beside RIG")
