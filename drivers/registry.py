@@ -6,7 +6,24 @@ from typing import Any
 from phloop.inputs.errors import InputError, suggest
 
 # kind -> name in the rig file -> "module:Class"; each class has a `Settings` table of its keys.
-DRIVERS: dict[str, dict[str, str]] = {"sensor": {}, "pump": {}, "input": {}, "output": {}}
+DRIVERS: dict[str, dict[str, str]] = {
+    "sensor": {
+        "ads1115": "ads1115:Ads1115",
+        "ds18b20": "ds18b20:Ds18b20",
+        "ezo-ph": "ezo:EzoPh",
+        "modbus": "modbus:ModbusSensor",
+    },
+    "pump": {
+        "gpio-pwm": "gpio:GpioPwm",
+        "sysfs-pwm": "sysfs_pwm:SysfsPwm",
+        "relay": "gpio:GpioOutput",
+        "mcp4725": "mcp4725:Mcp4725",
+        "ezo-pmp": "ezo:EzoPump",
+        "modbus": "modbus:ModbusPump",
+    },
+    "input": {"gpio": "gpio:GpioInput", "modbus": "modbus:ModbusInput"},
+    "output": {"gpio": "gpio:GpioOutput", "modbus": "modbus:ModbusOutput"},
+}
 
 
 def find_driver(kind: str, name: str) -> Any:

@@ -1,0 +1,15 @@
+"""Failures of devices, in words that say what to do."""
+
+
+class DeviceError(Exception):
+    """A device is absent, silent, or gave an answer that cannot be trusted."""
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, DeviceError):
+        return str(error)
+    if isinstance(error, PermissionError):
+        return f"no permission for {error.filename or 'it'}; join the groups gpio, i2c and dialout, and log in again"
+    if isinstance(error, OSError):
+        return f"{error.strerror or error}; check its wiring and power"
+    return f"{type(error).__name__}: {error}"

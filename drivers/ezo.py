@@ -1,0 +1,160 @@
+"""Atlas Scientific's EZO-pH circuit and EZO-PMP pump, on a serial port."""
+
+import math
+import re
+import time
+from typing import ClassVar
+
+from pydantic import Field
+
+from phloop.drivers.base import Driver, Wiring
+from phloop.drivers.errors import DeviceError
+from phloop.drivers.hardware import Hardware
+from phloop.drivers.serial_port import open_serial
+from phloop.inputs.toml import BadKey
+from phloop.inputs.units import ML, Duration
+
+_NUMBER = r"-?\d+(?:\.\d+)?"
+_MAX_LINE = 200
+_TROUBLE = {
+    "*ER": "it refused a command",
+    "*OV": "its supply is above 5.5 V",
+    "*UV": "its supply is below 3.1 V",
+    "*RS": "it restarted; check its supply",
+    "*RE": "it restarted; check its supply",
+    "*MINVOL": "it refused a dose as too small",
+    "*TOOFAST": "it refused a dose as too fast",
+}
+
+
+class EzoWiring(Wiring):
+    port: str = Field(min_length=1)
+    baud: int = Field(default=9600, ge=300, le=115200)
+    timeout: Duration = Field(default=0.6, ge=0.01, le=2.0)
+
+    @property
+    def lane(self) -> str:
+        return self.port
+
+
+class EzoPhWiring(EzoWiring):
+    slow: ClassVar[bool] = True
+    timeout: Duration = Field(default=1.5, ge=0.01, le=2.0)
+
+    def check_role(self, name: str, is_ph: bool) -> None:
+        if not is_ph:
+            raise BadKey("driver", "an EZO-pH measures only pH")
+
+
+class EzoPumpWiring(EzoWiring):
+    bounded: ClassVar[bool] = True
+    min_dose: ClassVar[str] = "0.5 mL"
+
+
+class _Ezo(Driver):
+    model: ClassVar[str]
+    first: ClassVar[str]  # the most urgent command
+    set_up: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, wiring: EzoWiring, hardware: Hardware) -> None:
+        self._timeout, self._unread = wiring.timeout, b""
+        self._port = open_serial(hardware.port(wiring.port), wiring.baud, wiring.timeout)
+        try:
+            self._greet()
+        except BaseException:
+            self.close()
+            raise
+
+    def _greet(self) -> None:
+        # The empty command wakes it and takes the *ER that follows power-up. *OK may have been switched off.
+        self._port.write(f"\r{self.first}\r*OK,1\rC,0\ri\r".encode())
+        model, deadline = None, time.monotonic() + 4 * self._timeout
+        while not model:
+            model = re.match(r"\?I,(\w+)", self._line(deadline))
+        if model[1] != self.model.upper():
+            raise DeviceError(f"this is an EZO-{model[1]}, not an EZO-{self.model}; are the ports swapped?")
+        time.sleep(0.05)  # for the last *OK
+        self._port.reset_input_buffer()
+        self._unread = b""
+        for command in self.set_up:
+            self._ask(command)
+
+    def _line(self, deadline: float) -> str:
+        while b"\r" not in self._unread:
+            if len(self._unread) > _MAX_LINE or (time.monotonic() > deadline and not self._port.in_waiting):
+                raise DeviceError("no answer; check its power, its baud rate, and that TX and RX cross over")
+            self._unread += self._port.read(self._port.in_waiting or 1)
+        if time.monotonic() > deadline + self._timeout:
+            raise DeviceError("it talks but does not answer; check its baud rate")
+        line, _, self._unread = self._unread.partition(b"\r")
+        return line.decode("ascii", "replace").strip().upper()
+
+    def _hear(self, deadline: float) -> str:
+        line = self._line(deadline)
+        if line in _TROUBLE:
+            raise DeviceError(_TROUBLE[line])
+        return line
+
+    def _ask(self, command: str, answer: str = "") -> str:
+        """Send a command, and wait for *OK and for a line that matches `answer`, in either order."""
+        deadline = time.monotonic() + self._timeout
+        while self._unread or self._port.in_waiting:
+            self._hear(deadline)  # said before the question, so not its answer
+        self._port.write(f"{command}\r".encode())
+        deadline, confirmed, reply = time.monotonic() + self._timeout, False, ""
+        while not confirmed or (answer and not reply):
+            line = self._hear(deadline)
+            confirmed |= line == "*OK"
+            if answer and re.fullmatch(answer, line):
+                reply = line
+            elif answer and not line.startswith("*"):
+                raise DeviceError(f"an answer that cannot be read: {line!r:.30}")
+        return reply
+
+    def close(self) -> None:
+        self._port.close()
+
+
+class EzoPh(_Ezo):
+    """Never sent `Cal`: its mid point erases the others, and cannot be undone. phloop keeps corrections itself."""
+
+    Settings = EzoPhWiring
+    model, first = "pH", "C,0"
+
+    def read(self) -> float:
+        # With every reading, because it forgets the temperature when it loses power.
+        return float(self._ask(f"RT,{self.celsius:.2f}", r"-?\d{1,2}\.\d{2,3}"))
+
+
+class EzoPump(_Ezo):
+    """Only ever given a volume, so it stops by itself whatever happens to this computer."""
+
+    Settings = EzoPumpWiring
+    model, first, set_up = "PMP", "X", ("Dstart,off",)
+    given: float | None = None  # litres of the last dose, once the pump has said that it is over
+
+    def _greet(self) -> None:
+        super()._greet()
+        if self._ask("Invert,?", r"\?INVERT,[01]").endswith("1"):
+            raise DeviceError("it is set to run backwards; send it `Invert` once from a serial terminal")
+        self.halt()
+
+    def _hear(self, deadline: float) -> str:
+        line = super()._hear(deadline)
+        if self.given is None and (done := re.fullmatch(rf"\*DONE,({_NUMBER})", line)):
+            self.given = abs(float(done[1])) * ML
+        return line
+
+    def running(self) -> bool:
+        return self._ask("D,?", rf"\?D,(?:{_NUMBER}|-?\*),[01]").endswith("1")
+
+    def halt(self) -> None:
+        self._ask("X")
+        if self.running():
+            raise DeviceError("it did not stop; cut its power")
+
+    def dispense(self, litres: float) -> None:
+        if not 0.0 < litres < math.inf:
+            raise DeviceError(f"a dose of {litres} L was not sent")
+        self.given = None
+        self._ask(f"D,{litres / ML:.2f}")
