@@ -1,14 +1,20 @@
 """Rig-file tables that describe a device: keys of their own, and those of the driver that they name."""
 
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from phloop.drivers.registry import find_driver
+from phloop.drivers.base import Wiring
+from phloop.drivers.registry import DRIVERS, find_driver
 from phloop.inputs.errors import suggest
 from phloop.inputs.toml import BadKey, Table, under, validate
-from phloop.inputs.units import Duration, Flow, Volume
+from phloop.inputs.units import FLOW, LENGTH, Duration, Flow, Volume, parse_temperature
 
+if TYPE_CHECKING:
+    from phloop.firmware_py.rig import Rig
+
+PH_SENSORS = ("probe", "probe2", "probe3", "inlet")
 SHORTEST_PULSE = 0.2  # seconds; a motor hardly starts in less
 
 
@@ -29,12 +35,37 @@ class Device(Table):
             if key not in own and key not in settings.model_fields:
                 problem = "unknown key" if "driver" in data else "unknown key, at least without a driver"
                 raise BadKey(key, f"{problem}; {suggest(key, [*own, *settings.model_fields])}")
-        wiring = validate(settings, {key: value for key, value in data.items() if key not in own})
-        return {key: value for key, value in data.items() if key in own} | {"wiring": wiring}
+        wiring: Any = validate(settings, {key: value for key, value in data.items() if key not in own})
+        given = {key: value for key, value in data.items() if key in own}
+        return (cls._implied(wiring, given) if "driver" in data else {}) | given | {"wiring": wiring}
+
+    @classmethod
+    def _implied(cls, wiring: Wiring, given: dict[str, Any]) -> dict[str, Any]:
+        """Defaults for this table's own keys that follow from its driver."""
+        return {}
 
 
 class Sensor(Device):
     kind = "sensor"
+    reads_in: str | None = None  # the unit of the driver's number, for all but pH
+
+    def converter(self, name: str) -> Callable[[float], float]:
+        """From the driver's number to the units used inside."""
+        if name in PH_SENSORS:
+            if self.reads_in is not None:
+                raise BadKey("reads_in", "a pH has no unit; leave it out")
+            return float
+        if name == "temperature":
+            if self.driver == "ds18b20" and self.reads_in is not None:
+                raise BadKey("reads_in", "a DS18B20 always gives Celsius; leave it out")
+            with under("reads_in"):
+                zero, one = (parse_temperature(f"{degrees} {self.reads_in or 'C'}") for degrees in (0, 1))
+            return lambda number: zero + number * (one - zero)
+        dimension = LENGTH if name == "level" else FLOW
+        factor = dimension.factor(self.reads_in or "")
+        if factor is None:
+            raise BadKey("reads_in", f'must be a unit of {dimension.name}, such as "{dimension.example.split()[1]}"')
+        return lambda number: number * factor
 
 
 class Probe(Sensor):
@@ -70,6 +101,11 @@ class Pump(Device):
     min_dose: Volume = Field(default=0.0, ge=0.0)
     daily_limit: Volume | None = Field(default=None, gt=0.0)
 
+    @classmethod
+    def _implied(cls, wiring: Wiring, given: dict[str, Any]) -> dict[str, Any]:
+        one_speed = {"min_flow": given["max_flow"]} if wiring.steps == 1 and "max_flow" in given else {}
+        return {"min_dose": wiring.min_dose} | one_speed
+
     @model_validator(mode="after")
     def _check_range(self) -> Self:
         if self.min_flow > self.max_flow:
@@ -96,3 +132,37 @@ class Pumps(Table):
 
     def reagents(self) -> dict[str, ReagentPump]:
         return {name: pump for name, pump in self if isinstance(pump, ReagentPump)}
+
+
+def sensors_of(rig: "Rig") -> dict[str, Sensor]:
+    return {"probe": rig.probe} | {name: sensor for name, sensor in rig.sensors if sensor}
+
+
+def devices_of(rig: "Rig") -> dict[str, Device]:
+    """Every device by its key in the rig file, pumps first."""
+    tables = {table: dict(getattr(rig, table)) for table in ("pumps", "outputs", "sensors", "interlocks")}
+    found = {f"{table}.{name}": device for table in tables for name, device in tables[table].items() if device}
+    return found | {"probe": rig.probe}
+
+
+def check_wiring(rig: "Rig") -> None:
+    """Raise BadKey for whatever a simulation can do without, and a real rig cannot."""
+    seen: dict[str, Wiring] = {}
+    for key, device in sorted(devices_of(rig).items(), key=lambda item: item[0] != "probe"):
+        wiring, name = device.wiring, key.rpartition(".")[2]
+        with under(key):
+            if device.driver is None:
+                choices = ", ".join(DRIVERS[device.kind])
+                raise BadKey("driver", f"is missing; choose from {choices}, or try it without hardware: --emulate")
+            if isinstance(device, Pump) and device.daily_limit is None:
+                raise BadKey("daily_limit", 'is required for a real pump: the most in any 24 hours, such as "2 L"')
+            if isinstance(device, Sensor):
+                wiring.check_role(name, name in PH_SENSORS)
+                device.converter(name)
+            for other_key, other in seen.items():
+                if other.place == wiring.place:
+                    raise BadKey("", f"{wiring.place} is already used by {other_key}")
+                if other.lane == wiring.lane:
+                    wiring.check_neighbour(other)
+                    other.check_neighbour(wiring)
+        seen[key] = wiring
