@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from contextlib import suppress
 from typing import ClassVar
 
 from pydantic import Field
@@ -16,8 +17,8 @@ from phloop.inputs.units import ML, Duration
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _MAX_LINE = 200
+_COMMAND_TIME = 0.3  # seconds, for all but a reading
 _TROUBLE = {
-    "*ER": "it refused a command",
     "*OV": "its supply is above 5.5 V",
     "*UV": "its supply is below 3.1 V",
     "*RS": "it restarted; check its supply",
@@ -25,6 +26,10 @@ _TROUBLE = {
     "*MINVOL": "it refused a dose as too small",
     "*TOOFAST": "it refused a dose as too fast",
 }
+
+
+class _Refused(DeviceError):
+    pass
 
 
 class EzoWiring(Wiring):
@@ -54,7 +59,6 @@ class EzoPumpWiring(EzoWiring):
 class _Ezo(Driver):
     model: ClassVar[str]
     first: ClassVar[str]  # the most urgent command
-    set_up: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, wiring: EzoWiring, hardware: Hardware) -> None:
         self._timeout, self._unread = wiring.timeout, b""
@@ -66,9 +70,15 @@ class _Ezo(Driver):
             raise
 
     def _greet(self) -> None:
-        # The empty command wakes it and takes the *ER that follows power-up. *OK may have been switched off.
-        self._port.write(f"\r{self.first}\r*OK,1\rC,0\ri\r".encode())
-        model, deadline = None, time.monotonic() + 4 * self._timeout
+        # The empty command wakes it, or takes the *ER that follows power-up. Until *OK,1 it may answer nothing.
+        for command in ("", self.first, "*OK,1", "C,0"):
+            self._port.write(f"{command}\r".encode())
+            deadline = time.monotonic() + _COMMAND_TIME
+            with suppress(DeviceError):
+                while not self._line(deadline).startswith("*"):
+                    pass
+        self._port.write(b"i\r")
+        model, deadline = None, time.monotonic() + self._timeout
         while not model:
             model = re.match(r"\?I,(\w+)", self._line(deadline))
         if model[1] != self.model.upper():
@@ -76,8 +86,6 @@ class _Ezo(Driver):
         time.sleep(0.05)  # for the last *OK
         self._port.reset_input_buffer()
         self._unread = b""
-        for command in self.set_up:
-            self._ask(command)
 
     def _line(self, deadline: float) -> str:
         while b"\r" not in self._unread:
@@ -91,6 +99,8 @@ class _Ezo(Driver):
 
     def _hear(self, deadline: float) -> str:
         line = self._line(deadline)
+        if line == "*ER":
+            raise _Refused("it refused a command")
         if line in _TROUBLE:
             raise DeviceError(_TROUBLE[line])
         return line
@@ -104,7 +114,7 @@ class _Ezo(Driver):
         deadline, confirmed, reply = time.monotonic() + self._timeout, False, ""
         while not confirmed or (answer and not reply):
             line = self._hear(deadline)
-            confirmed |= line == "*OK"
+            confirmed |= line == "*OK" or (command == "X" and line.startswith("*DONE"))
             if answer and re.fullmatch(answer, line):
                 reply = line
             elif answer and not line.startswith("*"):
@@ -130,14 +140,18 @@ class EzoPump(_Ezo):
     """Only ever given a volume, so it stops by itself whatever happens to this computer."""
 
     Settings = EzoPumpWiring
-    model, first, set_up = "PMP", "X", ("Dstart,off",)
+    model, first = "PMP", "X"
     given: float | None = None  # litres of the last dose, once the pump has said that it is over
 
     def _greet(self) -> None:
         super()._greet()
-        if self._ask("Invert,?", r"\?INVERT,[01]").endswith("1"):
+        inverted = False
+        with suppress(_Refused):  # firmware without these commands has neither feature
+            self._ask("Dstart,off")
+        with suppress(_Refused):
+            inverted = self._ask("Invert,?", r"\?INVERT,[01]").endswith("1")
+        if inverted:
             raise DeviceError("it is set to run backwards; send it `Invert` once from a serial terminal")
-        self.halt()
 
     def _hear(self, deadline: float) -> str:
         line = super()._hear(deadline)

@@ -54,6 +54,12 @@ def _set_up(hardware: Hardware, pin: int, direction: str, **options: str) -> Any
     return gpio
 
 
+def _release(gpio: Any, pin: int) -> None:
+    """rpi-lgpio keeps a pin from other processes, and offers no way to let go that leaves it driven."""
+    if lgpio := getattr(gpio, "lgpio", None):
+        lgpio.gpio_free(gpio._chip, pin)
+
+
 class GpioOutput(Driver):
     """A relay, a lamp or the heartbeat."""
 
@@ -65,6 +71,9 @@ class GpioOutput(Driver):
 
     def write(self, level: float) -> None:
         self._gpio.output(self._wiring.pin, int((level > 0.0) != self._wiring.active_low))
+
+    def close(self) -> None:
+        _release(self._gpio, self._wiring.pin)
 
 
 class GpioInput(Driver):
@@ -100,3 +109,4 @@ class GpioPwm(Driver):
         del self._pwm  # the library allows one for each pin
         self._hardware.pause(1.0 / self._wiring.frequency)  # its thread finishes the cycle
         self._gpio.output(self._wiring.pin, 0)
+        _release(self._gpio, self._wiring.pin)

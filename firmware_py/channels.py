@@ -76,7 +76,7 @@ class Channel:
         self._hardware, self._clock = hardware, clock
         self._driver: Any = None
         self._failure = ""
-        self.closing = False
+        self.tried = self.closing = False
         self.asked_at = -math.inf
 
     def request(self, urgent: bool = False) -> None:
@@ -100,6 +100,7 @@ class Channel:
         except Exception as error:  # vendor libraries raise all sorts, and none may stop the other pumps
             self._failure = explain(error)
             self._release()
+        self.tried = True
 
     def _use(self, driver: Any) -> None:
         raise NotImplementedError

@@ -67,13 +67,14 @@ class _Pumps:
         """Stop every pump, and name those that did not confirm it."""
         for _ in range(2):  # the second try has a fresh connection
             self._stop_pumps()
+            _wait_for([pump for pump in self._pumps.values() if not pump.tried], OPEN_WAIT)  # imports are slow
             if not (problems := _problems(self._pumps.values(), STOP_WAIT / 2)):
                 break
         return problems
 
     def close(self) -> list[str]:
         problems = self.off()
-        _wait_for([pump for pump in self._pumps.values() if not pump.failure], STOP_WAIT)
+        _wait_for([each for each in self._channels if isinstance(each, OutputChannel)], STOP_WAIT)
         for channel in self._channels:
             channel.closing = True
             channel.request()
@@ -105,10 +106,10 @@ class Devices(_Pumps):
         self._converters = {name: sensor.converter(name) for name, sensor in sensors.items()}
         self._inputs = [*self._interlocks, *self._sensors.values()]
         self._tripped: set[str] = set()  # interlocks seen open since the last tick
-        for channel in (*self._outputs.values(), *self._inputs):
-            if isinstance(channel, InputChannel):
-                channel.celsius = self._celsius
+        for channel in self._outputs.values():
             channel.request()
+        for channel in self._inputs:
+            self._ask(channel)
 
     @property
     def calibrations(self) -> Calibrations:

@@ -63,7 +63,7 @@ class _Ezo:
         elif (answer := self._answer(*command.split(","))) is None:
             self._say("*ER")
         else:
-            confirmation = ["*OK"] * self.confirms
+            confirmation = ["*OK"] * (self.confirms and command != "X")
             self._say(*(confirmation + answer if self.ok_first else answer + confirmation))
 
     def _answer(self, *words: str) -> list[str] | None:
