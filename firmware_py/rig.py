@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from phloop.firmware_py.curve import with_curve
 from phloop.firmware_py.laws import LAWS
 from phloop.firmware_py.limits import Limits
 from phloop.firmware_py.mqtt.settings import Mqtt
@@ -102,4 +103,4 @@ def _check_law(key: str, name: str) -> None:
 
 def load_rig(path: str | os.PathLike[str]) -> Rig:
     with in_file(path):
-        return validate(Rig, read_toml(Path(path)))
+        return validate(Rig, with_curve(read_toml(Path(path)), Path(path).parent))

@@ -1,0 +1,168 @@
+"""`phloop fit`."""
+
+import argparse
+import importlib.util
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from phloop.cli.options import add_json, option, output_file, plot_file, positive
+from phloop.cli.show import note, print_json
+from phloop.cli.tables import add_table, check_outputs, tell_columns
+from phloop.firmware_py.curve import curve_text, read_curve
+from phloop.firmware_py.rig import load_rig
+from phloop.inputs.errors import InputError, RunError
+from phloop.inputs.species import Catalogue, Liquid
+from phloop.inputs.table import DataTable
+from phloop.inputs.units import ML, ML_PER_MIN, parse_number
+from phloop.sim.titration import PORTION, read_titration
+
+if TYPE_CHECKING:
+    from phloop.sim.fit import Fit
+
+MOST_SLIPS_SHOWN = 20
+
+
+@option
+def _titrant(text: str) -> Liquid:
+    name, equals, concentration = text.partition("=")
+    if not equals:
+        raise InputError(f"{text!r}: write it like NaOH=0.1M")
+    molarity = Catalogue().molarity(name, concentration.replace("mol/kg", "mol/L"))
+    if molarity == 0.0:
+        raise InputError(f"must be above zero, not {text!r}")
+    return Catalogue().combine({name: molarity})
+
+
+@option
+def _setpoint(text: str) -> float:
+    if not 0.0 <= parse_number(text) <= 14.0:
+        raise InputError(f"must be a pH from 0 to 14, not {text!r}")
+    return parse_number(text)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sample", type=positive(PORTION), required=True, metavar="VOLUME", help="such as 25mL")
+    parser.add_argument("--titrant", type=_titrant, required=True, metavar="NAME=CONCENTRATION", help="as in NaOH=0.1M")
+    parser.add_argument("--setpoint", type=_setpoint, metavar="PH", help="default: the rig's, or 7")
+    parser.add_argument("--save", type=output_file, metavar="FILE", help="write the curve, for control.curve")
+    parser.add_argument("--rig", type=Path, help="advise on this rig's reagent and pump")
+    parser.add_argument("--plot", type=plot_file, metavar="FILE")
+    add_json(parser)
+    add_table(parser, volume="the titrant added so far")
+
+
+def _describe(fit: "Fit", setpoint: float) -> dict[str, Any]:
+    from phloop.sim.fit import rms
+    from phloop.sim.fit_acids import Reagent
+
+    points, mixture, (irbf, irbf_rms) = fit.points, fit.mixture, fit.irbf
+    at, whole = np.array([setpoint]), np.arange(math.ceil(points.ph.min()), points.ph.max())
+    excess, capacity = (float(each[0]) for each in mixture.imbalance(at))
+    ratio = float(Reagent(points.titrant, at).needed(mixture)[0])
+    return {
+        "end_points_ml": [each.volume / ML for each in fit.end_points],
+        "end_points_ph": [each.ph for each in fit.end_points],
+        "acids": [
+            {"pka": pka, "mol_l": c} for pka, c in zip(mixture.pka.tolist(), mixture.molarity.tolist(), strict=True)
+        ],
+        "strong_base_mol_l": float(mixture.strong),
+        "irbf": {"centres": irbf.centres, "weights": irbf.weights, "rms_ph": irbf_rms},
+        "points": len(points.ph),
+        "rms_ph": rms(fit.misfit_ph(mixture)),
+        "holds_ph": fit.holds,
+        "slips": [{"line": s.line, "ml": s.volume / ML, "ph": s.ph, "expected_ph": s.expected_ph} for s in fit.slips],
+        "buffer_capacity": {"ph": whole.tolist(), "mol_l_ph": mixture.imbalance(whole)[1].tolist()},
+        "setpoint": {
+            "ph": setpoint,
+            "strong_base_mol_l": -excess,
+            "titrant_ml": ratio * points.sample / ML if ratio >= 0.0 and excess * points.side <= 0.0 else None,
+            "buffer_capacity_mol_l_ph": capacity,
+            "extrapolated": not (fit.holds and fit.holds[0] <= setpoint <= fit.holds[1]),
+        },
+    }
+
+
+def _lines(result: dict[str, Any]) -> list[tuple[str, str]]:
+    ends = [
+        f"{ml:.4g} mL (pH {ph:.1f})" for ml, ph in zip(result["end_points_ml"], result["end_points_ph"], strict=True)
+    ]
+    acids = [f"{each['mol_l'] * 1e3:.4g} mM at pKa {each['pka']:.2f}" for each in result["acids"]]
+    capacities = [f"pH {ph:g}: {each * 1e3:.3g}" for ph, each in zip(*result["buffer_capacity"].values(), strict=True)]
+    holds, goal = result["holds_ph"], result["setpoint"]
+
+    def strong(base: float) -> str:
+        return f"{abs(base) * 1e3:.4g} mM of strong {'base' if base > 0.0 else 'acid'}"
+
+    needs = strong(goal["strong_base_mol_l"])
+    needs += "" if goal["titrant_ml"] is None else f", or {goal['titrant_ml']:.4g} mL of the titrant for this sample"
+    needs += f"; buffer capacity {goal['buffer_capacity_mol_l_ph'] * 1e3:.3g} mM/pH"
+    misfits = f"{result['rms_ph']:.3f} pH as acids, {result['irbf']['rms_ph']:.3f} pH as IRBF"
+    return [
+        ("End points", ", ".join(ends) or "none"),
+        ("Weak acids", ", ".join(acids) or "none"),
+        ("Beside them", strong(result["strong_base_mol_l"])),
+        ("Capacity, mM/pH", ", ".join(capacities)),
+        (f"To reach pH {goal['ph']:g}", needs + " (extrapolated: not to be trusted)" * goal["extrapolated"]),
+        ("RMS misfit", f"{misfits}, over {result['points']} points"),
+        (
+            "The curve holds",
+            f"from pH {holds[0]:.1f} to {holds[1]:.1f}" if holds else "nowhere: check the figures given",
+        ),
+        *(("Advice", each) for each in result.get("sizing", {}).get("advice", ())),
+    ]
+
+
+def _save(fit: "Fit", path: Path) -> None:
+    if path.is_file() and path.stat().st_size:
+        try:
+            read_curve(path)
+        except InputError as error:
+            raise InputError(f"--save will not replace {error}") from None
+    holds = f"holds from pH {fit.holds[0]:.1f} to {fit.holds[1]:.1f}" if fit.holds else "does not follow the points"
+    acids = list(zip(fit.mixture.pka, fit.mixture.molarity, strict=True))
+    path.write_text(curve_text(fit.mixture.strong, acids, f"A liquid fitted by phloop fit. It {holds}."), "utf-8")
+
+
+def main(args: argparse.Namespace) -> int:
+    if importlib.util.find_spec("scipy") is None:
+        raise RunError("fitting needs scipy: pip install scipy, or fit on a desktop and copy the curve file")
+    check_outputs(args.file, args.save, args.plot)
+    table = DataTable(args.file, args.sheet)
+    measured, chosen, notes = read_titration(table, args.sample, args.titrant, args.volume, args.ph)
+    columns = tell_columns(chosen)
+
+    from phloop.sim.fit import fit_titration  # only now, so that a bad file is refused without waiting for scipy
+    from phloop.sim.fit_plot import plot_fit
+    from phloop.sim.sizing import size_rig
+
+    try:
+        fit = fit_titration(measured)
+    except InputError as error:
+        raise table.error(str(error)) from None
+    notes += fit.remarks()
+    for each in notes:
+        note(f"note: {each}")
+    for slip in fit.slips[:MOST_SLIPS_SHOWN]:
+        expected = "" if math.isnan(slip.expected_ph) else f", where the curve has {slip.expected_ph:.2f}"
+        note(f"left out as a likely slip: line {slip.line}, pH {slip.ph:g} at {slip.volume / ML:g} mL{expected}")
+    if len(fit.slips) > MOST_SLIPS_SHOWN:
+        note(f"and {len(fit.slips) - MOST_SLIPS_SHOWN} more, which --json lists")
+    if args.save:  # before the rig is read, which may name this very file
+        _save(fit, args.save)
+    if args.plot:
+        plot_fit(args.file.name, fit, args.plot)
+    rig = load_rig(args.rig) if args.rig else None
+    setpoint = args.setpoint if args.setpoint is not None else rig.control.setpoint if rig else 7.0
+    result = _describe(fit, setpoint) | {"columns": columns, "notes": notes}
+    if rig:
+        sizing = size_rig(rig, fit.mixture, setpoint)
+        figures = {"reagent_ml_l": sizing.ratio / ML, "good_max_flow_ml_min": sizing.good_max_flow / ML_PER_MIN}
+        result["sizing"] = {"pump": sizing.pump, **figures, "advice": sizing.advice}
+    if args.json:
+        print_json(result)
+    else:
+        print("\n".join(f"{label:<18}{text}" for label, text in _lines(result)))
+    return 0

@@ -1,0 +1,127 @@
+"""`phloop replay`."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from phloop.cli.options import add_json, plot_file, positive
+from phloop.cli.show import note, print_json, print_table, progress_bar
+from phloop.cli.tables import add_table, check_outputs, tell_columns
+from phloop.firmware_py.rig import Rig, load_rig
+from phloop.inputs.errors import InputError
+from phloop.inputs.table import DataTable, Progress
+from phloop.inputs.toml import in_file
+from phloop.inputs.units import TIME, format_duration
+from phloop.sim.log import read_log
+from phloop.sim.log_columns import choose_columns
+from phloop.sim.replay import Plan, Replay, Ticks, estimates, replay, to_ticks
+from phloop.sim.replay_plot import plot_replay
+
+if TYPE_CHECKING:
+    import rich.progress
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rig", type=Path, required=True, help="the tank and reagents of the logged run")
+    parser.add_argument("--law", action="append", metavar="NAME", help="default: the rig's; repeat it to compare")
+    parser.add_argument("--horizon", type=positive(TIME), default=10.0, metavar="TIME", help="default 10s")
+    parser.add_argument("--flows-before", action="store_true", help="a row's flows ran up to its time, not from it")
+    parser.add_argument("--plot", type=plot_file, metavar="FILE")
+    add_json(parser)
+    stream = "a flow, or a running total"
+    add_table(parser, time="clock times, dates or a count", base=stream, acid=stream, feed=f"{stream}, of the feed")
+
+
+def _laws(rig: Rig, names: list[str] | None) -> list[str]:
+    for name in names or ():
+        if not estimates(rig.with_law(name)):
+            raise InputError(f"--law {name} has no model to forecast with; try auto")
+    return list(dict.fromkeys(names or [rig.control.law if estimates(rig) else "auto"]))
+
+
+def _stage(bar: "rich.progress.Progress", name: str) -> Progress:
+    task = bar.add_task(name, total=1.0)
+    return lambda share: bar.update(task, completed=share)
+
+
+def _remarks(rig: Rig, ticks: Ticks, plan: Plan, horizon: float) -> list[str]:
+    period, ahead = format_duration(ticks.period), plan.ahead * ticks.period
+    remarks = {
+        f"readings are {period} apart, so that is the period of this replay": ticks.period != rig.control.period,
+        f"forecasts are {format_duration(ahead)} ahead, the nearest whole period": abs(ahead - horizon)
+        > 0.02 * horizon,
+        f"the log is long, so 1 forecast in {plan.stride} is made; the law gets every period": plan.stride > 1,
+        f"{len(ticks.starts) - 1} breaks in the log: the law restarts with what it has learned": len(ticks.starts) > 1,
+        "no reagent flows in this log, so the curve cannot be learned": not ticks.dose.any(),
+    }
+    return [remark for remark, applies in remarks.items() if applies]
+
+
+def _describe(ticks: Ticks, plan: Plan, run: Replay) -> dict[str, Any]:
+    errors, learned = plan.errors(ticks, run.forecasts), asdict(run.learned[-1][1]) if run.learned else {}
+    return {
+        "mean_abs_error": errors.mean_abs,
+        "rms_error": errors.rms,
+        "load_mol_s": learned.get("load"),
+        "dead_time_s": learned.get("dead_time"),
+        "probe_lag_s": learned.get("probe_lag"),
+        "curve": {"ph": learned.get("ph"), "strong_base_mol_l": learned.get("base_needed")},
+        "recoveries": run.recoveries,
+        "failed_forecasts": run.failures,
+    }
+
+
+def _print(result: dict[str, Any]) -> None:
+    def row(name: str, each: dict[str, Any]) -> list[str]:
+        load, *times = (each.get(key) for key in ("load_mol_s", "dead_time_s", "probe_lag_s"))
+        learned = [
+            "" if load is None else f"{load * 6e4:.3g}",
+            *("" if t is None else format_duration(t) for t in times),
+        ]
+        return [name, f"{each['mean_abs_error']:.4f}", f"{each['rms_error']:.4f}", *learned]
+
+    span, horizon = format_duration(result["duration_s"]), format_duration(result["horizon_s"])
+    print(f"pH error of {result['forecasts']:,} forecasts {horizon} ahead, in a log of {span}")
+    rows = [row(name, each) for name, each in (result["laws"] | {"no change": result["no_change"]}).items()]
+    print_table(["law", "mean error", "RMS error", "load, mmol/min", "dead time", "probe lag"], rows)
+
+
+def main(args: argparse.Namespace) -> int:
+    check_outputs(args.file, args.plot)
+    rig, table = load_rig(args.rig), DataTable(args.file, args.sheet)
+    chosen, notes = choose_columns(table, rig, vars(args))
+    columns = tell_columns(chosen)
+    with progress_bar() as bar:
+        log = read_log(table, chosen, args.flows_before, _stage(bar, "reading"))
+    del table  # its text is most of the memory in use
+    with in_file(args.rig):
+        ticks = to_ticks(log, rig)
+        laws = _laws(ticks.rig, args.law)
+    plan = Plan.of(ticks, args.horizon)
+    notes += log.notes + _remarks(rig, ticks, plan, args.horizon)
+    for each in notes:
+        note(f"note: {each}")
+    with progress_bar() as bar, in_file(args.rig):
+        runs = {law: replay(ticks, plan, law, _stage(bar, law)) for law in laws}
+    if args.plot:
+        plot_replay(args.file.name, ticks, plan, runs, args.plot)
+    results = {law: _describe(ticks, plan, run) for law, run in runs.items()}
+    still = plan.errors(ticks, ticks.ph[plan.origins])
+    result = {
+        **({"law": laws[0], **results[laws[0]]} if len(laws) == 1 else {}),
+        "no_change": {"mean_abs_error": still.mean_abs, "rms_error": still.rms},
+        "horizon_s": plan.ahead * ticks.period,
+        "period_s": ticks.period,
+        "duration_s": float(log.time[-1]),
+        "rows": len(log.time),
+        "forecasts": len(plan.origins),
+        "laws": results,
+        "columns": columns,
+        "notes": notes,
+    }
+    if args.json:
+        print_json(result)
+    else:
+        _print(result)
+    return 0
