@@ -4,17 +4,19 @@ import json
 import math
 import select
 import socket
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from phloop.firmware_py.storage import opened
+from phloop.firmware_py.storage import Busy, lock, opened
 from phloop.inputs.errors import InputError, RunError
 
 SOCKET = "control.sock"
 MAX_REQUEST = 8192  # bytes
 MAX_WAITING = 32  # connections that have sent nothing yet
+START_WAIT = 4.0  # seconds for a controller that is just starting or stopping
 _LONGEST_ADDRESS = 100
 
 
@@ -52,6 +54,28 @@ def request(folder: Path, message: Mapping[str, Any], timeout: float = 2.0) -> d
     if "error" in answer:
         raise InputError(answer["error"])
     return dict(answer)
+
+
+@contextmanager
+def request_or_lock(folder: Path, message: Mapping[str, Any]) -> Iterator[dict[str, Any] | None]:
+    """The controller's answer; or None if none is running, and then none can start until the block ends."""
+    deadline = time.monotonic() + START_WAIT
+    with ExitStack() as stack:
+        while True:
+            with suppress(Busy):
+                stack.enter_context(lock(folder, wait=0.0))
+                answer = None
+                break
+            try:
+                answer = request(folder, message)
+                break
+            except NoAnswer as error:
+                if time.monotonic() >= deadline:
+                    raise NoAnswer(
+                        f"phloop holds {folder}, but is starting, hung or not controlling: {error}"
+                    ) from None
+                time.sleep(0.1)
+        yield answer
 
 
 class Server:

@@ -15,13 +15,13 @@ class Loop:
         self.controller, self.guard, self._io, self._clock = controller, guard, io, clock
         self._period = controller.rig.control.period
         self._pumped: Mapping[str, float] | None = None
-        self._stopping = False
+        self.stopping = False
         self.missed = 0  # periods skipped because a tick overran
 
     def _rate(self, pumped: Mapping[str, float], name: str) -> float:
         return (pumped[name] - self._pumped[name]) / self._period if self._pumped and name in pumped else 0.0
 
-    def tick(self) -> Tick:
+    def tick(self, late: float = 0.0) -> Tick:
         controller, guard = self.controller, self.guard
         senses = self._io.sense()
         now, readings, pumped = self._clock.now(), senses.readings, senses.pumped
@@ -34,23 +34,22 @@ class Loop:
         )
         command = guard.allow(now, wanted, controller.feed_flow, controller.setpoint)
         self._io.drive(command)
-        return Tick(
-            now, ph, controller.setpoint, command.dose, command.feed, delivered, senses, guard.mode, guard.blocked_by
-        )
+        dose, feed, setpoint = command.dose, command.feed, controller.setpoint
+        return Tick(now, guard.ph, setpoint, dose, feed, delivered, senses, guard.mode, guard.blocked_by, late)
 
     def stop(self) -> None:
-        self._stopping = True
+        self.stopping = True
 
     def run(self, duration: float, after_tick: Callable[[Tick], None]) -> None:
         """Tick on a schedule that cannot drift. However this ends, the pumps are switched off."""
         start, count, last = self._clock.now(), 0, duration / self._period - 1e-9
         try:
-            while count < last and not self._stopping:
-                after_tick(self.tick())
+            while count < last and not self.stopping:
+                after_tick(self.tick(self._clock.now() - start - count * self._period))
                 # After an overrun, wait for the next slot rather than dose in a burst of late ticks.
                 due = max(count + 1, math.floor((self._clock.now() - start) / self._period) + 1)
                 self.missed += due - count - 1
                 count = due
-                self._clock.sleep_until(start + count * self._period)
+                self._clock.sleep_until(start + min(count * self._period, duration))
         finally:
             self._io.off()

@@ -87,6 +87,7 @@ class Rig(Table):
         for side in self.pumps.reagents():
             self.reagent(side)
         self.feed_liquid()
+        self.limits.check(self.control.setpoint)
         for name, pump in self.pumps.fitted().items():
             if pump.min_dose > pump.max_flow * period:
                 needed = format_duration(pump.min_dose / pump.max_flow)

@@ -34,8 +34,8 @@ class Io(Protocol):
 
     def drive(self, command: Command) -> None: ...
 
-    def off(self) -> None:
-        """Stop every pump now, trying all of them even if one fails."""
+    def off(self) -> list[str] | None:
+        """Stop every pump now, trying all of them even if one fails; name those that failed."""
 
 
 class Clock(Protocol):
@@ -57,3 +57,4 @@ class Tick(NamedTuple):
     senses: Senses
     mode: str
     blocked_by: tuple[str, ...]
+    late: float = 0.0  # seconds after its slot that the loop woke

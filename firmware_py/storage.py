@@ -12,6 +12,7 @@ from typing import Any
 
 from phloop.inputs.errors import InputError, RunError
 
+GUARD, RIG_COPY, OFF = "guard.json", "rig.json", "off"
 MAX_BYTES = 10_000_000
 LOCK_WAIT = 2.0  # seconds; the keeper of a controller that was just killed is still stopping the pumps
 
@@ -78,6 +79,20 @@ def is_locked(folder: Path) -> bool:
 def sync_folder(folder: Path) -> None:
     with opened(folder) as descriptor:
         os.fsync(descriptor)
+
+
+def is_off(folder: Path) -> bool:
+    return os.access(f"{folder}/{OFF}", os.F_OK)
+
+
+def set_off(folder: Path, off: bool) -> None:
+    """The off switch is an empty file: anyone can throw it without the lock, and it cannot be corrupt."""
+    if off != is_off(folder):
+        if off:
+            (folder / OFF).touch()
+        else:
+            (folder / OFF).unlink(missing_ok=True)
+        sync_folder(folder)
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from phloop.firmware_py.clock import SimulatedClock
 from phloop.firmware_py.controller import Controller
-from phloop.firmware_py.guard import Guard
 from phloop.firmware_py.loop import Loop
 from phloop.firmware_py.signals import Tick
 from phloop.inputs.toml import BadKey, in_file
+from phloop.sim.guarding import simulated_guard
 from phloop.sim.plant import Plant
 from phloop.sim.plant_io import PlantIo
 from phloop.sim.scenario import Scenario
@@ -25,7 +25,7 @@ class Simulation:
                 raise BadKey("plant.duration", f"is over the limit of {MAX_TICKS:,} periods")
             self.plant, self.controller = Plant(scenario, seed), Controller(rig)
         clock = SimulatedClock()
-        self.loop = Loop(self.controller, Guard(rig), PlantIo(rig, self.plant, clock), clock)
+        self.loop = Loop(self.controller, simulated_guard(rig, scenario), PlantIo(rig, self.plant, clock), clock)
         self.trace = Trace(rig.control.period, rig.control.band)
 
     def run(self, watch: Callable[[Tick], None] | None = None) -> Trace:

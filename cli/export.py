@@ -1,0 +1,46 @@
+"""`phloop export`."""
+
+import argparse
+import sys
+import time
+from contextlib import nullcontext, suppress
+from pathlib import Path
+
+from phloop.cli.options import output_file, positive
+from phloop.cli.target import add_target, existing_folder
+from phloop.firmware_py import history
+from phloop.firmware_py.link import NoAnswer, request
+from phloop.inputs.errors import InputError
+from phloop.inputs.units import TIME
+
+FLUSH_TIME = 2.0  # seconds
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_target(parser)
+    parser.add_argument("--csv", type=output_file, metavar="FILE", help="by default, standard output")
+    parser.add_argument("--last", type=positive(TIME), metavar="TIME", help="only the end of the record, such as 24h")
+    parser.add_argument("--events", action="store_true", help="the events, not the readings and doses")
+
+
+def _flush(folder: Path) -> None:
+    """Have a running controller write out its latest rows."""
+    with suppress(NoAnswer):
+        status, deadline = request(folder, {"command": "flush"}), time.monotonic() + FLUSH_TIME
+        wanted = status["time"] - status["tick_age_s"] - status["period_s"] - 2.0
+        while (history.latest_time(folder) or 0.0) < wanted and time.monotonic() < deadline:
+            time.sleep(0.05)
+
+
+def main(args: argparse.Namespace) -> int:
+    folder = existing_folder(args)
+    _flush(folder)
+    if not (folder / history.FILE).exists():
+        raise InputError(f"there is no history in {folder} yet")
+    start = (history.latest_time(folder) or 0.0) - args.last if args.last else 0.0
+    pieces = history.export_csv(folder, start, of_events=args.events)
+    first = next(pieces)  # so that a history that cannot be read costs no earlier export
+    with args.csv.open("w", encoding="utf-8", newline="") if args.csv else nullcontext(sys.stdout) as file:
+        file.write(first)
+        file.writelines(pieces)
+    return 0

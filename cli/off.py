@@ -1,0 +1,84 @@
+"""`phloop off`. It imports neither NumPy nor Numba, and tries every way to the pumps before it reports a failure."""
+
+import argparse
+from pathlib import Path
+
+from phloop.cli.show import note
+from phloop.cli.target import add_target, find_folder, named_rig
+from phloop.firmware_py.claims import holder
+from phloop.firmware_py.devices import pumps_off
+from phloop.firmware_py.history import log_event
+from phloop.firmware_py.link import NoAnswer, request
+from phloop.firmware_py.memory import last_rig
+from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.storage import is_locked, make_folder, set_off, state_folder
+from phloop.inputs.errors import InputError, RunError
+
+ANSWER_TIME = 0.5  # seconds
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_target(parser)
+    parser.add_argument("--once", action="store_true", help="only stop the pumps now; the next run may dose")
+
+
+def _real_rigs(args: argparse.Namespace, folder: Path) -> list[Rig]:
+    """As it last ran, and as its file now says. One is enough."""
+    rigs, errors = [], []
+    try:
+        if last := last_rig(folder):
+            if last.emulated:
+                return []
+            rigs.append(last.rig)
+    except (InputError, RunError, OSError) as error:
+        errors.append(error)
+    try:
+        if (rig := named_rig(args)) and all(rig.pumps != other.pumps for other in rigs):
+            rigs.append(rig)
+    except InputError as error:
+        errors.append(error)
+    if not rigs:
+        raise errors[-1] if errors else InputError(f"{folder} does not say where the pumps are; name the rig file")
+    for problem in errors:
+        note(f"phloop: {problem}")
+    return rigs
+
+
+def _latch(folder: Path) -> list[str]:
+    try:
+        make_folder(folder)
+        set_off(folder, True)
+    except (OSError, InputError) as error:
+        return [f"the off mode cannot be stored, so the next run may dose: {error}"]
+    return []
+
+
+def main(args: argparse.Namespace) -> int:
+    try:
+        folder = find_folder(args)
+    except RunError:  # reported below, once the pumps have been told to stop
+        folder = state_folder(args.rig, args.state)
+    problems = _latch(folder) if folder.is_dir() and not args.once else []
+    try:
+        if not args.once:
+            request(folder, {"command": "off", "source": "command line"}, ANSWER_TIME)
+            return _finish(problems, "The pumps are off until `phloop reset`.")
+    except (NoAnswer, InputError):
+        pass
+    rigs = _real_rigs(args, folder)
+    for rig in rigs:
+        problems += pumps_off(rig)
+    if not is_locked(folder) and (elsewhere := next(filter(None, map(holder, rigs)), None)):
+        problems.append(f"a controller with --state {elsewhere} will start the pumps again; use that folder")
+    if args.once:
+        return _finish(problems, "The pumps are off.")
+    problems += [] if folder.is_dir() else _latch(folder)
+    log_event(folder, "command", "command line", "switched off")
+    return _finish(problems, "The pumps are off until `phloop reset`.")
+
+
+def _finish(problems: list[str], success: str) -> int:
+    if problems:
+        raise RunError("; ".join(dict.fromkeys(problems)))
+    print(success)
+    return 0

@@ -1,0 +1,156 @@
+"""`phloop service`."""
+
+import argparse
+import grp
+import os
+import pwd
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from phloop.cli.options import add_state
+from phloop.cli.run import add_priority
+from phloop.cli.show import note
+from phloop.firmware_py.host import PRIORITY
+from phloop.firmware_py.rig import load_rig
+from phloop.firmware_py.storage import make_folder, state_folder, write_bytes
+from phloop.firmware_py.wiring import check_wiring
+from phloop.inputs.errors import InputError, RunError
+from phloop.inputs.toml import in_file
+
+UNITS = Path("/etc/systemd/system")
+DEVICE_GROUPS = ("dialout", "gpio", "i2c")
+
+# No PrivateDevices, ProtectKernelTunables or ProtectClock, which hide the hardware,
+# and no MemoryDenyWriteExecute, which forbids compiling.
+UNIT = """\
+[Unit]
+Description=phloop pH controller ({name})
+After=network.target
+StartLimitIntervalSec=0
+
+[Service]
+Type=notify
+User={user}
+SupplementaryGroups={groups}
+ExecStart={run}
+ExecStopPost={off}
+Restart=always
+RestartSec=5
+TimeoutStartSec=15min
+TimeoutStopSec=30
+WatchdogSec=20
+WatchdogSignal=SIGKILL
+KillMode=mixed
+EnvironmentFile=-/etc/phloop/{name}.env
+Environment=PHLOOP_CACHE_DIR=%C/{name}
+CacheDirectory={name}
+RuntimeDirectory={name}
+WorkingDirectory=%t/{name}
+LimitRTPRIO={priority}
+NoNewPrivileges=yes
+ProtectSystem=strict
+ReadWritePaths={state}
+
+[Install]
+WantedBy=multi-user.target
+"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("rig", nargs="?", type=Path, default=Path("rig.toml"), metavar="RIG", help="default rig.toml")
+    add_state(parser)
+    parser.add_argument("--user", metavar="NAME", help="who runs it; by default whoever called sudo")
+    parser.add_argument("--web", metavar="HOST:PORT", help="serve the dashboard")
+    add_priority(parser)
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--print", action="store_true", help="print the unit, and install nothing")
+    choice.add_argument("--remove", action="store_true", help="stop the service and remove it; the state is kept")
+
+
+def _word(text: object, *, expanded: bool = True) -> str:
+    """Quoted for systemd, which expands % everywhere and $ in commands."""
+    if not str(text).isprintable():
+        raise InputError(f"{str(text)!r} cannot be written in a unit")
+    word = re.sub(r'([\\"])', r"\\\1", str(text)).replace("%", "%%").replace("$", "$$" if expanded else "$")
+    return word if re.fullmatch(r"[\w/.:-]+", word, re.ASCII) else f'"{word}"'
+
+
+def _user(name: str | None) -> pwd.struct_passwd:
+    name = name or os.environ.get("SUDO_USER")
+    try:
+        user = pwd.getpwnam(name) if name else pwd.getpwuid(os.getuid())
+    except KeyError:
+        raise InputError(f"--user: there is no user {name!r}") from None
+    if user.pw_uid == 0:
+        raise InputError("the service must not run as root; name an ordinary user with --user")
+    return user
+
+
+def _unit(args: argparse.Namespace, name: str, user: str, state: Path) -> str:
+    phloop, target = [sys.executable, "-P", "-m", "phloop.cli"], [args.rig.resolve(), "--state", state]
+    options = ["--realtime"] if args.realtime else []
+    for flag, value in (("--web", args.web), ("--cpu", args.cpu)):
+        options += [] if value is None else [flag, str(value)]
+    groups = {group.gr_name for group in grp.getgrall()}
+    return UNIT.format(
+        name=name,
+        user=user,
+        groups=" ".join(group for group in DEVICE_GROUPS if group in groups),
+        run=" ".join(map(_word, [*phloop, "run", *target, *options])),
+        off=" ".join(map(_word, [*phloop, "off", *target, "--once"])),
+        state=_word(state, expanded=False),
+        priority=PRIORITY,
+    )
+
+
+def _systemctl(*words: str) -> None:
+    done = subprocess.run(["systemctl", *words], capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise RunError(f"systemctl {' '.join(words)} failed: {done.stderr.strip()}")
+
+
+def _require_systemd() -> None:
+    if not (shutil.which("systemctl") and Path("/run/systemd/system").is_dir()):
+        raise RunError("systemd is not running here; --print shows the unit")
+    if not os.access(UNITS, os.W_OK):
+        raise RunError(f"{UNITS} cannot be written; use sudo, or --print")
+
+
+def main(args: argparse.Namespace) -> int:
+    name = "phloop-" + re.sub(r"[^\w-]", "_", args.rig.stem, flags=re.ASCII)
+    path = UNITS / f"{name}.service"
+    if args.remove:
+        _require_systemd()
+        if not path.exists():
+            raise InputError(f"there is no {path}")
+        _systemctl("disable", "--now", path.name)
+        path.unlink()
+        _systemctl("daemon-reload")
+        print(f"{path.name} is stopped and removed.")
+        return 0
+    with in_file(args.rig):
+        check_wiring(load_rig(args.rig))
+    user, state = _user(args.user), state_folder(args.rig, args.state)
+    unit, undo = _unit(args, name, user.pw_name, state), f"sudo phloop service {args.rig} --remove"
+    if args.print:
+        print(unit, end="")
+        note(f"Without --print this is installed as {path}. To undo that: {undo}")
+        return 0
+    _require_systemd()
+    if path.exists() and f" run {_word(args.rig.resolve())} " not in path.read_text():
+        raise InputError(f"{path} runs another rig file of the same name; rename this one, or use --remove first")
+    if not state.exists():
+        make_folder(state)
+        os.chown(state, user.pw_uid, user.pw_gid)
+    elif state.stat().st_uid != user.pw_uid:
+        raise InputError(f"{state} must belong to {user.pw_name}: sudo chown -R {user.pw_name} {state}")
+    write_bytes(path, unit.encode())
+    _systemctl("daemon-reload")
+    _systemctl("enable", path.name)
+    _systemctl("restart", "--no-block", path.name)
+    print(f"{path.name} is starting, and will start at every power-up.")
+    print(f"Its log: journalctl -fu {name}\nTo undo: {undo}")
+    return 0

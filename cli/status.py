@@ -1,0 +1,66 @@
+"""`phloop status`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from phloop.cli.options import add_json
+from phloop.cli.show import print_json
+from phloop.cli.target import add_target, existing_folder, named_rig
+from phloop.firmware_py.desk import guard_status
+from phloop.firmware_py.guard import Guard
+from phloop.firmware_py.ledger import Ledger
+from phloop.firmware_py.link import request_or_lock
+from phloop.firmware_py.memory import last_rig
+from phloop.inputs.errors import InputError
+from phloop.inputs.units import format_duration
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_target(parser)
+    add_json(parser)
+
+
+def _stored(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
+    """What the next start would find."""
+    rig = named_rig(args) or ((last := last_rig(folder)) and last.rig)
+    if not rig:
+        raise InputError(f"no controller has run in {folder}")
+    guard = Guard(rig)
+    setpoint = Ledger(folder, guard, 0.0).setpoint(rig.control.setpoint)
+    blocked_by = ("the controller is not running", *guard.blocked_by)
+    return guard_status(guard, 0.0) | {"name": rig.name, "ph": None, "setpoint": setpoint, "blocked_by": blocked_by}
+
+
+def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
+    left = f", {format_duration(round(status['mode_left_s']))} left" if status["mode_left_s"] else ""
+    ph = "unknown" if status["ph"] is None else f"{status['ph']:.2f}"
+    lines = [
+        ("rig", status["name"] + (" (emulated)" if status.get("emulated") else "")),
+        ("mode", status["mode"] + left),
+        ("pH", f"{ph}, setpoint {status['setpoint']:g}"),
+    ]
+    if status.get("temperature_c") is not None:
+        lines.append(("temperature", f"{status['temperature_c']:.1f} C"))
+    for name, pump in status["pumps"].items():
+        limit = f" of {pump['limit_ml']:.6g}" if pump["limit_ml"] else ""
+        lines.append((name, f"{pump['flow_ml_min']:.3g} mL/min; {pump['used_ml']:.1f}{limit} mL used in 24 h"))
+    lines += [("fault", fault) for fault in status["faults"]]
+    lines += [("blocked by", cause) for cause in status["blocked_by"] if cause not in status["faults"]]
+    lines += [("alarm", alarm) for alarm in status["alarms"]]
+    if status["running"]:
+        how = f"{status['law']}, {'compiled' if status['compiled'] else 'interpreted'}"
+        lines.append(("law", f"{how}, every {format_duration(status['period_s'])}; {status['missed_ticks']} missed"))
+    return lines
+
+
+def main(args: argparse.Namespace) -> int:
+    folder = existing_folder(args)
+    with request_or_lock(folder, {"command": "status"}) as answer:
+        status = (answer or _stored(args, folder)) | {"running": answer is not None}
+    if args.json:
+        print_json(status)
+    else:
+        for label, text in _lines(status):
+            print(f"{label:<12}{text}")
+    return 0

@@ -1,0 +1,44 @@
+"""How `status`, `off`, `reset` and `export` find the rig that they are about."""
+
+import argparse
+from contextlib import suppress
+from pathlib import Path
+
+from phloop.cli.options import add_state
+from phloop.firmware_py.claims import holder
+from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.storage import is_locked, state_folder
+from phloop.inputs.errors import InputError
+from phloop.inputs.toml import in_file, read_toml, validate
+
+
+def add_target(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("rig", nargs="?", type=Path, metavar="RIG", help="the rig file; not needed with --state")
+    add_state(parser)
+
+
+def named_rig(args: argparse.Namespace) -> Rig | None:
+    """Without the curve file, which these commands do not need and which may be gone."""
+    path = args.rig or (Path("rig.toml") if not args.state and Path("rig.toml").exists() else None)
+    if path is None:
+        return None
+    with in_file(path):
+        return validate(Rig, read_toml(path))
+
+
+def find_folder(args: argparse.Namespace) -> Path:
+    """Without --state, a controller that is running the rig is found wherever it keeps its state."""
+    folder = state_folder(args.rig, args.state)
+    if not args.state and not is_locked(folder):
+        with suppress(InputError):
+            if (rig := named_rig(args)) and (elsewhere := holder(rig)):
+                return elsewhere
+    return folder
+
+
+def existing_folder(args: argparse.Namespace) -> Path:
+    folder = find_folder(args)
+    if not folder.is_dir():
+        named_rig(args)  # a mistyped rig file is the better thing to report
+        raise InputError(f"no state in {folder}: nothing has run there; name the rig file, or its folder with --state")
+    return folder
