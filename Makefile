@@ -9,6 +9,7 @@ demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
 
 test: lint
+	tests/install-programs.sh
 	$(BIN)/pytest -n auto -q
 
 # mypy and the layer check must see the checkout under its import name.

@@ -10,6 +10,7 @@ from phloop.inputs.errors import InputError
 
 SECRET_VARIABLE = "PHLOOP_WEB_SECRET"
 SHORTEST_SECRET = 12
+_ADDRESS = re.compile(r"(?:(?:\[([0-9a-f:.]+)\]|([a-z0-9-]{1,63}(?:\.[a-z0-9-]{1,63})*))?:)?([0-9]{1,5})")
 
 
 class Address(NamedTuple):
@@ -40,7 +41,7 @@ def is_loopback(host: str) -> bool:
 
 def parse_address(text: str) -> Address:
     """From HOST:PORT, [IPV6]:PORT or a bare port, which means loopback."""
-    found = re.fullmatch(r"(?:(?:\[([0-9a-f:.]+)\]|([a-z0-9.-]{0,253})):)?([0-9]{1,5})", text.strip().lower())
+    found = _ADDRESS.fullmatch(text.strip().lower())
     if not found or int(found[3]) > 65535:
         raise InputError(f"--web: must be HOST:PORT, as in 127.0.0.1:8080, not {text!r:.60}")
     host, secret = found[1] or found[2] or "127.0.0.1", os.environ.get(SECRET_VARIABLE, "").strip()

@@ -1,0 +1,63 @@
+"""What the dashboard and MQTT may ask of the controller, and how often. The guard judges the values."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from phloop.firmware_py import link
+from phloop.firmware_py.desk import LONGEST_NOTE
+from phloop.inputs.errors import InputError, suggest
+
+FIELDS = {
+    "setpoint": ("setpoint",),
+    "hold": ("seconds",),
+    "manual": ("pump", "seconds", "flow_ml_min"),
+    "end-manual": (),
+    "auto": (),
+    "stop": (),
+    "reset": (),
+    "note": ("text",),
+    "emulate": ("action", "ph"),
+}
+OPTIONAL = ("ph",)
+
+
+def check_fields(name: str, fields: Mapping[str, Any]) -> None:
+    for key in fields:
+        if key not in FIELDS[name]:
+            advice = suggest(key, FIELDS[name]) if FIELDS[name] else f"{name} takes none"
+            raise InputError(f"unknown field {key!r:.40}; {advice}")
+    for key in FIELDS[name]:
+        if fields.get(key) is None and key not in OPTIONAL:
+            raise InputError(f"{key}: is missing")
+    if name == "note" and not (isinstance(fields["text"], str) and 0 < len(fields["text"].strip()) <= LONGEST_NOTE):
+        raise InputError(f"text: must be text of 1 to {LONGEST_NOTE} characters")
+
+
+def send_command(state_dir: Path, source: str, name: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The status after the command. A stop is obeyed whatever comes with it."""
+    if name == "stop":
+        return link.request(state_dir, {"command": "off", "source": source})
+    check_fields(name, fields)
+    return link.request(state_dir, {**fields, "command": name, "source": source})
+
+
+def is_ticking(status: Mapping[str, Any]) -> bool:
+    return bool(status["tick_age_s"] <= 3.0 * status["period_s"] + 2.0)
+
+
+class Lane:
+    """A rate limit. What exceeds it waits its turn, or is refused if that is over `patience` seconds away."""
+
+    def __init__(self, per_second: float, burst: int, patience: float = 0.0) -> None:
+        self._gap, self._credit, self._patience = 1.0 / per_second, (burst - 0.5) / per_second, patience
+        self._free_at = -math.inf
+
+    def book(self, now: float) -> float | None:
+        """Seconds to wait, or None for a refusal."""
+        turn = max(self._free_at, now - self._credit)
+        if turn - now > self._patience:
+            return None
+        self._free_at = turn + self._gap
+        return max(turn - now, 0.0)

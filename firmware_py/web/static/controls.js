@@ -1,0 +1,90 @@
+// What each button and form sends.
+
+import { download, post, signIn } from "./api.js";
+import { openCalibration } from "./calibrate.js";
+import { title } from "./devices.js";
+import { on, open, typed } from "./forms.js";
+import { $, fixed, toast, volume, write } from "./show.js";
+
+const DISTURBED = {
+  upset: "The feed has changed.",
+  buffer: "The buffering has changed.",
+  break: "The probe is broken.",
+  mend: "The probe is mended.",
+};
+const FIRST_OFFER = 0.25; // of a pump's top flow
+
+function onDialog(id, action) {
+  on($(id).firstElementChild, async (fields) => {
+    await action(fields);
+    $(id).close();
+  });
+}
+
+function wireManual(latest) {
+  const form = $("manual").firstElementChild;
+  const { pump, flow, seconds } = form.elements;
+  const total = () => {
+    try {
+      write($("manual-total"), `That is ${volume((typed(flow) * typed(seconds)) / 60)} of ${pump.value}.`);
+    } catch {
+      write($("manual-total"), "Give a flow and a time.");
+    }
+  };
+  const offer = () => {
+    flow.value = Number((FIRST_OFFER * latest().pumps[pump.value].max_ml_min).toPrecision(2));
+    total();
+  };
+  form.addEventListener("input", total);
+  pump.addEventListener("change", offer);
+  on($("open-manual"), () => {
+    pump.replaceChildren(...Object.keys(latest().pumps).map((name) => new Option(title(name), name)));
+    offer();
+    open($("manual"));
+  });
+  onDialog("manual", () => post("api/manual", { pump: pump.value, flow_ml_min: typed(flow), seconds: typed(seconds) }));
+}
+
+function wireTrend(trend) {
+  for (const button of $("spans").children) {
+    on(button, () => {
+      for (const each of $("spans").children) each.ariaPressed = each === button;
+      trend.span = Number(button.value);
+      return trend.load();
+    });
+  }
+  on($("download"), () => download(`api/history.csv?span=${trend.span}`, "phloop-history.csv"));
+  on($("download-events"), () => download(`api/events.csv?span=${3650 * 86400}`, "phloop-events.csv"));
+}
+
+export function wireControls(latest, trend) {
+  // Not through `on`: a press must go out even while an earlier one is unanswered.
+  $("stop").addEventListener("click", () =>
+    post("api/stop").then(() => toast("The pumps are switched off."), (error) => toast(error.message, "bad")),
+  );
+  on($("next"), () => ($("next").value === "calibrate" ? openCalibration() : post(`api/${$("next").value}`)));
+  on($("setpoint-form"), async () => {
+    const status = await post("api/setpoint", { setpoint: typed($("setpoint")) });
+    $("setpoint").defaultValue = fixed(status.setpoint, 2);
+    $("setpoint-form").reset();
+    toast(`The setpoint is ${fixed(status.setpoint, 2)}.`);
+  });
+  // A number that was typed and never sent must not pass for the setpoint.
+  $("setpoint").addEventListener("blur", () => setTimeout(() => {
+    if (!$("setpoint-form").contains(document.activeElement)) $("setpoint-form").reset();
+  }, 3000));
+  on($("note-form"), async ({ text }) => {
+    await post("api/note", { text: text.value });
+    text.value = "";
+  });
+  on($("open-hold"), () => open($("hold")));
+  onDialog("hold", ({ seconds }) => post("api/hold", { seconds: Number(seconds.value) }));
+  onDialog("sign-in", ({ secret }) => signIn(secret.value));
+  for (const button of $("emulator").querySelectorAll("button")) {
+    on(button, () => post("api/emulate", { action: button.value }).then(() => toast(DISTURBED[button.value])));
+  }
+  for (const button of document.querySelectorAll("dialog .close")) on(button, () => button.closest("dialog").close());
+  $("devices").addEventListener("click", ({ target }) => target.value && openCalibration(target.value));
+  wireManual(latest);
+  wireTrend(trend);
+}

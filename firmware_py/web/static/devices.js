@@ -1,0 +1,65 @@
+// A row for each pump and sensor: its flow or reading, its reagent or health, and its calibration.
+
+import { plain } from "./now.js";
+import { $, capital, duration, fixed, flow, volume, write, writeList } from "./show.js";
+
+const PROBES = { probe: "pH probe", probe2: "Second pH probe", probe3: "Third pH probe", inlet: "Inlet pH probe" };
+const SENSORS = {
+  temperature: ["Temperature", (celsius) => `${fixed(celsius, 1)} °C`],
+  level: ["Level", (metres) => `${fixed(100 * metres, 1)} cm`],
+  flow: ["Feed flow", (litresPerSecond) => flow(6e4 * litresPerSecond)],
+};
+const LOW_ON_REAGENT = 0.9;
+const rows = new Map();
+
+export const isProbe = (name) => name in PROBES;
+export const title = (name) => PROBES[name] ?? SENSORS[name]?.[0] ?? `${capital(name)} pump`;
+
+function fill(name, { tone, figure, detail = "", troubles = [], age }) {
+  if (!rows.has(name)) {
+    rows.set(name, $("devices").appendChild($("device").content.firstElementChild.cloneNode(true)));
+    Object.assign(rows.get(name).querySelector("button"), { value: name, ariaLabel: `Calibrate: ${title(name)}` });
+  }
+  const part = (kind) => rows.get(name).querySelector(kind);
+  part(".dot").className = `dot ${tone}`;
+  write(part(".name"), title(name));
+  write(part(".figure"), figure);
+  write(part(".detail"), detail);
+  writeList(part(".trouble"), troubles.map(plain));
+  write(part(".age"), age ?? "");
+  part(".age").parentElement.hidden = !age;
+  return part;
+}
+
+function age(calibration, emulated) {
+  if (!calibration) return emulated ? "Calibrated by the emulator" : "No calibration is saved";
+  return calibration.age_s < 60 ? "Calibrated just now" : `Calibrated ${duration(calibration.age_s)} ago`;
+}
+
+export const electrode = (calibration) =>
+  `Slope ${fixed(calibration.slope_percent, 1)} %, offset ${fixed(calibration.offset_mv, 1)} mV`;
+
+export function showDevices(status, calibrations) {
+  for (const [name, pump] of Object.entries(status.pumps)) {
+    const limit = pump.limit_ml ? ` of ${volume(pump.limit_ml)}` : "";
+    const detail = `${volume(pump.used_ml)}${limit} used in 24 h`;
+    const part = fill(name, { tone: name, figure: flow(pump.flow_ml_min), detail, age: age(calibrations[name], status.emulated) });
+    const share = pump.limit_ml ? Math.min(pump.used_ml / pump.limit_ml, 1) : 0;
+    Object.assign(part(".bar"), { hidden: !limit, className: `bar ${share >= LOW_ON_REAGENT ? "bad" : name}` });
+    part(".bar div").style.width = `${100 * share}%`;
+  }
+  for (const [name, reading] of Object.entries(status.readings)) {
+    const calibration = calibrations[name];
+    const troubles = [...(reading.reason ? [reading.reason] : []), ...(calibration?.warnings ?? [])];
+    const doubted = [...status.blocked_by, ...status.alarms].some((text) => new RegExp(`\\b${name}\\b`).test(text));
+    const untrusted = reading.reason || (name === "probe" ? status.ph === null : doubted);
+    const tone = untrusted ? "bad" : troubles.length ? "warn" : "good";
+    if (isProbe(name)) {
+      const figure = untrusted ? "Not trusted" : troubles.length ? "Check it" : "Healthy";
+      const details = [reading.reason ? "" : `Reads ${fixed(reading.value, 2)}`, calibration ? electrode(calibration) : ""];
+      fill(name, { tone, figure, detail: details.filter(Boolean).join(" · "), troubles, age: age(calibration, status.emulated) });
+    } else if (name in SENSORS) {
+      fill(name, { tone, figure: reading.reason ? "–" : SENSORS[name][1](reading.value), troubles });
+    }
+  }
+}

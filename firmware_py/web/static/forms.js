@@ -1,0 +1,37 @@
+// Reading what the operator typed, and showing a refusal where they are looking.
+
+import { capital, toast } from "./show.js";
+
+// A comma is a decimal comma, unless it could as well separate thousands.
+export function typed(input) {
+  const text = input.value.trim();
+  if (!/^(\d+[.,]?\d*|[.,]\d+)$/.test(text) || /^[1-9]\d{0,2},\d{3}$/.test(text)) {
+    throw new Error(`“${text}” is not a plain number, such as 7.2`);
+  }
+  return Number(text.replace(",", "."));
+}
+
+// Runs `action` on each click or submit, one at a time, so that a double tap sends one command.
+export function on(node, action) {
+  const problem = node.closest("dialog")?.querySelector(".problem");
+  let busy = false;
+  node.addEventListener(node.tagName === "FORM" ? "submit" : "click", async (event) => {
+    event.preventDefault();
+    if (busy) return;
+    busy = true;
+    if (problem) problem.textContent = "";
+    try {
+      await action(node.elements);
+    } catch (error) {
+      if (problem) problem.textContent = capital(error.message);
+      else toast(error.message, "bad");
+    } finally {
+      busy = false;
+    }
+  });
+}
+
+export function open(dialog) {
+  dialog.querySelector(".problem").textContent = "";
+  dialog.showModal();
+}

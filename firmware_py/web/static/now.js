@@ -1,0 +1,77 @@
+// The reading, and in plain words what the controller is doing and why.
+
+import { $, capital, duration, fixed, flow, write, writeList } from "./show.js";
+
+const MODES = { auto: "Automatic", manual: "By hand", hold: "On hold", off: "Stopped", fault: "Fault" };
+const NEAR = 0.1; // pH
+
+// The page has buttons for what these messages tell a terminal's user to type.
+export const plain = (text) => capital(text.replace(/;[^;]*`phloop [^;]*$/, ""));
+
+function dosing(status) {
+  const running = Object.entries(status.pumps).filter(([, pump]) => pump.flow_ml_min > 0);
+  return running.map(([name, pump]) => `${name} at ${flow(pump.flow_ml_min)}`).join(" and ");
+}
+
+function automatic(status) {
+  const error = status.ph - status.setpoint;
+  const running = dosing(status);
+  if (Math.abs(error) <= NEAR) return ["At the setpoint", running ? `Dosing ${running}.` : "No dose is needed now."];
+  const [side, needed] = error < 0 ? ["below", "base"] : ["above", "acid"];
+  const idle = needed in status.pumps ? "No dose is needed now." : `Waiting: this rig has no ${needed} pump.`;
+  return [`${fixed(Math.abs(error), 2)} ${side} the setpoint`, running ? `Dosing ${running}.` : idle];
+}
+
+// Its tone, headline and further lines, and the label and name of the step that would come next.
+function story(status, calibrating) {
+  const blocks = status.blocked_by.filter((text) => !/^(on hold|switched off)/.test(text)).map(plain);
+  const left = duration(Math.ceil(status.mode_left_s ?? 0));
+  const resume = calibrating ? ["Continue calibrating", "calibrate"] : ["Resume now", "auto"];
+  switch (status.mode) {
+    case "fault":
+      return ["bad", "Not dosing: a fault is latched", blocks, ["Reset the fault", "reset"]];
+    case "off":
+      return ["warn", "Not dosing: switched off", ["It stays off, even after a restart.", ...blocks], ["Resume control", "reset"]];
+    case "hold":
+      if (calibrating) return ["warn", "Not dosing: calibration in progress", blocks, resume];
+      return ["warn", "Not dosing: on hold", [`Control resumes in ${left}.`, ...blocks], resume];
+    case "manual": {
+      const lines = blocks.length ? blocks : [`Dosing ${dosing(status) || "soon"}, for ${left} more.`];
+      return ["warn", blocks.length ? "Dose by hand is blocked" : "Dosing by hand", lines, calibrating ? resume : ["End the dose", "end-manual"]];
+    }
+  }
+  if (blocks.length) return ["warn", dosing(status) ? "Dosing is limited" : "Not dosing", blocks];
+  const [headline, line] = automatic(status);
+  return [Math.abs(status.ph - status.setpoint) <= NEAR ? "good" : "", headline, [line]];
+}
+
+export function showNow(status, calibrating) {
+  const [tone, headline, lines, next] = story(status, calibrating);
+  const alarms = status.alarms.filter((text) => !status.blocked_by.includes(text)).map((text) => `Alarm: ${text}`);
+  document.title = `${fixed(status.ph, 2)} · ${MODES[status.mode]} · ${status.name}`;
+  write($("name"), status.name);
+  write($("ph"), fixed(status.ph, 2));
+  write($("mode"), MODES[status.mode]);
+  $("mode").dataset.tone = status.mode === "auto" ? "good" : tone;
+  $("story").dataset.tone = status.alarms.length ? "bad" : tone;
+  write($("headline"), headline);
+  writeList($("reasons"), [...lines, ...alarms]);
+  Object.assign($("next"), { hidden: !next, value: next?.[1] });
+  write($("next"), next?.[0] ?? "");
+  write($("setpoint-range"), `from ${status.setpoint_min} to ${status.setpoint_max}`);
+  // defaultValue shows until the operator types, and again once the form is reset.
+  const setpoint = fixed(status.setpoint, 2);
+  if ($("setpoint").defaultValue !== setpoint) $("setpoint").defaultValue = setpoint;
+  for (const id of ["open-hold", "open-manual"]) $(id).disabled = calibrating || ["off", "fault"].includes(status.mode);
+  write($("law"), `law: ${status.law}`);
+  $("emulator").hidden = !status.emulated;
+}
+
+export function blankNow(name) {
+  document.title = `No connection · ${name}`;
+  for (const node of [$("ph"), $("mode"), ...document.querySelectorAll("main .figure")]) write(node, "–");
+  $("mode").dataset.tone = $("story").dataset.tone = "";
+  write($("headline"), "The present state is not known");
+  writeList($("reasons"), []);
+  $("next").hidden = true;
+}
