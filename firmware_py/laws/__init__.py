@@ -10,6 +10,12 @@ LAWS = {
     "auto": "auto:AutoLaw",
     "pid": "pid:PidLaw",
     "sae": "sae:SaeLaw",
+    "glc1": "glc:Glc1Law",
+    "glc2": "glc:Glc2Law",
+    "ekf": "ekf:EkfLaw",
+    "weak-acid": "weak_acid:WeakAcidLaw",
+    "irbf": "irbf:IrbfLaw",
+    "ph-level": "ph_level:PhLevelLaw",
 }
 
 

@@ -1,0 +1,55 @@
+"""Laws `glc1` and `glc2`."""
+
+import math
+
+from phloop.firmware_py.laws import learning
+from phloop.firmware_py.laws.base import Learned, know, require_feed
+from phloop.firmware_py.rig import Rig
+from phloop.inputs.toml import BadKey
+from phloop.kernels import glc
+from phloop.kernels.chemistry import FIRST_WEAK, STRONG, imbalance
+from phloop.kernels.law import total_lag
+from phloop.kernels.observer import ORDER, Observer
+from phloop.kernels.pi import Pi
+from phloop.kernels.rls import MAX_TERMS
+
+OBSERVER_GAIN = (10e-7, 9e-7, 8e-7)  # the paper's K
+RESPONSE_LAGS = 2.5
+LEAST_SPREAD = 1e-9  # mol/L, for a weak system that only a reagent brings
+
+
+class Glc2Law(learning.LearningLaw):
+    Tuning = learning.LearningTuning
+    step = staticmethod(glc.step_glc2)
+    remembered = ("identifier.rls.estimate", "feed")
+
+    def __init__(self, rig: Rig, tuning: learning.LearningTuning) -> None:
+        require_feed(rig)
+        known = know(rig)
+        weak = known.feed[FIRST_WEAK : known.chemistry.count]
+        if len(weak) >= MAX_TERMS:
+            raise BadKey("feed", f"has too many weak acids and bases: law {rig.control.law!r} takes {MAX_TERMS - 1}")
+        blend, order = learning.new_blend(known), min(1 + len(weak), ORDER)
+        response = tuning.response or RESPONSE_LAGS * total_lag(known)
+        spread = [1e3 * learning.full_pump(known, rig.control.setpoint) / blend.flow, *(weak + LEAST_SPREAD)]
+        self.state = glc.Glc(
+            known=known,
+            blend=blend,
+            watch=learning.new_watch(tuning.trim),
+            pi=Pi(gain=1.0 / response, reset_time=tuning.reset_time or 2.0 * response),
+            identifier=learning.new_identifier(known, tuning, [known.feed[STRONG], *weak], spread),
+            observer=Observer(order=order, gain=[*OBSERVER_GAIN[:order], *[0.0] * (ORDER - order)]),
+            feed=known.feed,
+            tank=known.feed,
+            asked=math.nan,
+            expected_ph=math.nan,
+        )
+
+    def learned(self, setpoint: float) -> Learned:
+        chemistry, state = self.state.known.chemistry, self.state
+        load = -state.blend.flow * imbalance(chemistry, state.feed, setpoint)[0]
+        return learning.learned_curve(lambda ph: -imbalance(chemistry, state.tank, ph)[0], setpoint, load)
+
+
+class Glc1Law(Glc2Law):
+    step = staticmethod(glc.step_glc1)

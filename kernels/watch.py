@@ -1,0 +1,103 @@
+"""What the papers' laws need on a real rig: how far to trust a reading, and a net under a wrong curve."""
+
+import math
+
+from phloop.kernels.jit import kernel
+from phloop.kernels.law import Known, Now, clip, total_lag
+from phloop.kernels.record import Record
+
+LEAST_NOISE = 0.002
+NOISE_READINGS = 50.0
+TIMING_ERROR = 0.3  # of the dead time and the probe's lag
+LEAST_TRIM, MOST_TRIM = 0.01, 100.0
+# In lags of the rig:
+UPSET, BETWEEN_UPSETS = 2.0, 10.0
+SWING = 8.0  # a half cycle shorter than this comes from too much gain
+STALL = 4.0
+TRIM_MEMORY = 100.0
+
+
+class Watch(Record):
+    last: float  # NaN before the first reading
+    change: float
+    noise: float  # standard deviation, in pH
+    smooth: float  # the reading, lagged once more by the rig's own lag
+    usual_error: float  # of the law's model, in its own unit
+    since_upset: float  # in lags
+    trimming: bool
+    trim: float  # on the loop's gain
+    side: float  # of the setpoint on which the reading last lay, beyond noise
+    age: float  # of that excursion, in lags
+    peak: float
+    last_peak: float
+    stalled: float  # for how many lags the error has stayed near its peak
+
+
+@kernel
+def observe(watch: Watch, known: Known, ph: float) -> None:
+    if math.isnan(watch.last):
+        watch.last = watch.smooth = ph
+    change = ph - watch.last
+    # The mean size of white noise's second difference is 1.95 sd. The cap keeps a true move out of it.
+    sample = min(abs(change - watch.change) / 1.95, 3.0 * watch.noise)
+    watch.noise = max(watch.noise + (sample - watch.noise) / NOISE_READINGS, LEAST_NOISE)
+    watch.last, watch.change = ph, change
+    watch.smooth += pace(known) * (ph - watch.smooth)
+
+
+@kernel
+def pace(known: Known) -> float:
+    """The share of a gap that a filter as slow as the rig's lag closes in a period."""
+    return known.period / (0.5 * known.period + total_lag(known))
+
+
+@kernel
+def movement(watch: Watch) -> float:
+    return abs(watch.last - watch.smooth)
+
+
+@kernel
+def uncertainty(watch: Watch) -> float:
+    """Of the last reading against a model, in pH: noise, and what the rough lags are worth while pH moves."""
+    return watch.noise + TIMING_ERROR * movement(watch)
+
+
+@kernel
+def is_upset(watch: Watch, known: Known, error: float, slope: float) -> bool:
+    """Whether the load has just changed, by the model's `error`, of which `slope` is one pH's worth.
+
+    A new load moves pH with no change of dose, which looks like a liquid without buffer. So a sudden error
+    is put down to the load alone for a while; the curve is learned from the answer to the doses that follow.
+    """
+    size = abs(error)
+    watch.since_upset += pace(known)
+    if watch.since_upset > BETWEEN_UPSETS and size > 3.0 * max(watch.usual_error, slope * watch.noise):
+        watch.since_upset = 0.0
+    watch.usual_error += 0.1 * pace(known) * (size - watch.usual_error)
+    return watch.since_upset < UPSET
+
+
+@kernel
+def trim_gain(watch: Watch, known: Known, now: Now, asked: float, given: float) -> float:
+    """A factor on the loop's gain: 1, unless the loop swings without dying down, or stalls off the setpoint.
+
+    There is no stall while the pumps have not `given` what was `asked`.
+    """
+    if not watch.trimming:
+        return 1.0
+    error, lags = now.setpoint - now.ph, known.period / total_lag(known)
+    size, outside = abs(error), abs(error) > 0.02 + 4.0 * watch.noise
+    watch.age += lags
+    if outside and error * watch.side <= 0.0:
+        if watch.age < SWING and watch.peak > 0.5 * watch.last_peak > 0.0:
+            watch.trim *= 0.5
+        watch.trim = min(watch.trim, math.sqrt(watch.trim))
+        watch.last_peak = watch.peak if watch.age < SWING else 0.0
+        watch.side, watch.age, watch.peak, watch.stalled = math.copysign(1.0, error), 0.0, 0.0, 0.0
+    watch.peak = max(watch.peak, size)
+    stuck = outside and size > 0.7 * watch.peak and abs(asked - given) < 0.2 * abs(asked)
+    watch.stalled = watch.stalled + lags if stuck else 0.0
+    if watch.stalled > STALL:
+        watch.trim *= 1.0 + 0.1 * lags
+    watch.trim = clip(watch.trim ** (1.0 - lags / TRIM_MEMORY), LEAST_TRIM, MOST_TRIM)
+    return watch.trim
