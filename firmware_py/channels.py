@@ -90,17 +90,23 @@ class Channel:
         return failure and f"{self.wiring.place}: {failure}"
 
     def attempt(self) -> None:
-        if self.closing:
-            self._release()
-            return
+        closing = self.closing
         try:
-            self._driver = self._driver or self._driver_class(self.wiring, self._hardware)
-            self._use(self._driver)
-            self._failure = ""
+            if self.running or not closing:
+                self._driver = self._driver or self._driver_class(self.wiring, self._hardware)
+                self._use(self._driver)
+                self._failure = ""
         except Exception as error:  # vendor libraries raise all sorts, and none may stop the other pumps
             self._failure = explain(error)
             self._release()
         self.tried = True
+        if closing:
+            self._release()
+
+    @property
+    def running(self) -> bool:
+        """It may not be let go without one more try."""
+        return False
 
     def _use(self, driver: Any) -> None:
         raise NotImplementedError

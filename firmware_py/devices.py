@@ -106,8 +106,8 @@ class Devices(_Pumps):
         self._converters = {name: sensor.converter(name) for name, sensor in sensors.items()}
         self._inputs = [*self._interlocks, *self._sensors.values()]
         self._tripped: set[str] = set()  # interlocks seen open since the last tick
-        for channel in self._outputs.values():
-            channel.request()
+        for output in self._outputs.values():
+            output.request()
         for channel in self._inputs:
             self._ask(channel)
 

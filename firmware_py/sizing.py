@@ -1,0 +1,57 @@
+"""Warnings about pumps that are too weak or too coarse for their tank."""
+
+from collections.abc import Iterator
+
+from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.rig import Rig
+from phloop.inputs.species import Liquid
+from phloop.inputs.units import ML, ML_PER_MIN, format_duration
+from phloop.kernels.chemistry import imbalance, titrant_share
+
+DAY = 86400.0
+ASSUMED_BUFFER = 0.5e-3  # mol/L for each pH where the feed is not known: soft tap water
+COARSEST_STEP = 0.1  # pH from the smallest dose
+WIDEST_SWING = 10.0  # pH that one period at full speed would give, if the buffer held
+SLOWEST = 4 * 3600.0  # seconds to move a closed tank by one pH
+HEADROOM, TURNDOWN = 0.8, 0.01  # shares of max_flow between which the steady dose should lie
+
+
+def sizing_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
+    """The pump's name and the warning."""
+    tank, period, setpoint = rig.tank, rig.control.period, rig.control.setpoint
+    for name, pump in rig.pumps.reagents().items():
+        side = 1.0 if name == "base" else -1.0
+        feed = Liquid() if rig.feed is None else rig.feed_liquid()
+        chemistry, (liquid, reagent) = tabulate([feed, rig.reagent(name)], tank.temperature)
+        strength = side * imbalance(chemistry, reagent, setpoint)[0]
+        if strength <= 0.0:
+            yield name, f"{pump.reagent} cannot {'raise' if side > 0 else 'lower'} the pH to {setpoint:g}"
+            continue
+        buffer = max(imbalance(chemistry, liquid, setpoint)[1], ASSUMED_BUFFER if rig.feed is None else 0.0)
+        ph_per_litre = strength / (buffer * tank.volume)
+        basis = " in soft water (give [feed] for a better figure)" if rig.feed is None else ""
+        least = max(pump.least_dose(period), pump.max_flow * min(period, 0.2) / pump.wiring.steps)
+        if least * ph_per_litre > COARSEST_STEP:
+            step = f"its least dose, {least / ML:.2g} mL, moves the pH by about {least * ph_per_litre:.2g}{basis}"
+            yield name, f"too coarse: {step}; dilute the reagent, or use a smaller pump"
+        elif rig.feed is None and pump.max_flow * period * ph_per_litre > WIDEST_SWING:
+            yield name, f"too large: one period at full speed swamps the tank{basis}; dilute the reagent"
+        if tank.flow and rig.feed is not None:
+            share = titrant_share(chemistry, liquid, reagent, side, setpoint)
+            if share > 0.0:
+                steady = tank.flow * share / (1.0 - share)
+                yield from ((name, text) for text in _against_load(steady, pump.max_flow, pump.daily_limit))
+        elif (seconds := 1.0 / (pump.max_flow * ph_per_litre)) > (tank.volume / tank.flow if tank.flow else SLOWEST):
+            pace = f"one pH takes {format_duration(seconds)} at full speed{basis}"
+            yield name, f"too small: {pace}; use a stronger reagent or a larger pump"
+
+
+def _against_load(steady: float, max_flow: float, daily_limit: float | None) -> Iterator[str]:
+    need = f"the feed needs {steady / ML_PER_MIN:.3g} mL/min, {steady / max_flow:.1%} of max_flow"
+    if steady > HEADROOM * max_flow:
+        yield f"too small: {need}; use a stronger reagent or a larger pump"
+    elif steady < TURNDOWN * max_flow:
+        yield f"too large: {need}; dilute the reagent, or use a smaller pump"
+    if daily_limit and steady * DAY > daily_limit:
+        reached = format_duration(daily_limit / steady)
+        yield f"the feed needs {steady * DAY:.3g} L a day, so dosing stops at daily_limit after {reached}"
