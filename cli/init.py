@@ -149,7 +149,9 @@ def _tables(interview: _Interview, name: str) -> dict[str, dict[str, Any]]:
     }
     for index, side in enumerate(SIDES):
         if given[side]:
-            keys = {key: each[index] if isinstance(each, tuple) else each for key, each in PUMP_KEYS[given["pump"]].items()}
+            keys = {
+                key: each[index] if isinstance(each, tuple) else each for key, each in PUMP_KEYS[given["pump"]].items()
+            }
             if given["pump"] == given["probe"] == "modbus":
                 keys["port"] = probe["port"]
             sizes = {"max_flow": given["max-flow"], "daily_limit": given["daily-limit"]}

@@ -3,7 +3,7 @@
 import math
 import struct
 import warnings
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
@@ -36,7 +36,7 @@ def tcp_address(port: str) -> tuple[str, int] | None:
 class ModbusWiring(Wiring):
     port: str = Field(min_length=1)
     unit_id: int = Field(default=1, ge=0, le=255)
-    register: int = Field(ge=0, le=65535)
+    register: Annotated[int, Field(ge=0, le=65535)]
     table: Literal["holding", "input", "coil", "discrete"] = "holding"
     format: Literal["uint16", "int16", "uint32", "int32", "float32"] = "uint16"
     order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
@@ -47,6 +47,8 @@ class ModbusWiring(Wiring):
 
     @model_validator(mode="after")
     def _check_address(self) -> Self:
+        if "register" not in self.model_fields_set:  # pydantic takes the shadowed method for a default
+            raise BadKey("register", "is missing")
         if not tcp_address(self.port) and not 1 <= self.unit_id <= 247:
             raise BadKey("unit_id", "must be from 1 to 247 on a serial line")
         if self.is_bit and self.format != "uint16":

@@ -102,7 +102,8 @@ class Link:
             if reply.isError() and reply.exception_code == _ILLEGAL_FUNCTION:
                 reply = self._accepted(self._request(wiring, "write_registers", words))
                 self._without_single_write.add(wiring.unit_id)
-        if self._accepted(reply).function_code <= 4 or reply.address != wiring.register:
+        echo = {5: reply.bits[:1], 6: reply.registers, 16: words}.get(self._accepted(reply).function_code)
+        if echo != words or reply.address != wiring.register:
             raise DeviceError("its answer does not fit the question")
 
     def close(self) -> None:

@@ -125,8 +125,15 @@ class Devices(_Pumps):
         """Every device that is not answering, once each has had its try."""
         return _problems(self._channels, OPEN_WAIT)
 
+    def _temperature(self) -> float:
+        """A thermometer that fails leaves its last reading."""
+        if thermometer := self._sensors.get("temperature"):
+            reading = self._reading("temperature", thermometer)
+            self._celsius = self._celsius if reading.reason else reading.value
+        return self._celsius
+
     def _ask(self, channel: InputChannel) -> None:
-        channel.celsius = self._celsius
+        channel.celsius = self._temperature()
         if channel.lane.busy_with(channel):
             channel.asked_at = self._clock.now()
         else:
@@ -138,14 +145,11 @@ class Devices(_Pumps):
             return reading
         raw, reason = reading.raw, ""
         if name in PH_SENSORS:
-            value, reason = self._calibrations.ph(name, channel.wiring, raw, self._celsius)
+            value, reason = self._calibrations.ph(name, channel.wiring, raw, self._temperature())
         else:
             value = self._converters[name](raw)
-        if name == "temperature":
-            if -10.0 <= value <= 110.0:
-                self._celsius = value  # a thermometer that fails leaves its last reading
-            else:
-                reason = f"{value:.0f} C is not the temperature of water; check the sensor and reads_in"
+        if name == "temperature" and not -10.0 <= value <= 110.0:
+            reason = f"{value:.0f} C is not the temperature of water; check the sensor and reads_in"
         return Reading(math.nan if reason else value, reading.at, reason, raw)
 
     def _open_interlocks(self) -> set[str]:

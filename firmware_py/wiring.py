@@ -30,14 +30,14 @@ class Device(Table):
             return data
         own = [key for key in cls.model_fields if key != "wiring"]
         with under("driver"):
-            settings = find_driver(cls.kind, str(data["driver"])).Settings if "driver" in data else Table
+            settings = find_driver(cls.kind, str(data["driver"])).Settings if "driver" in data else Wiring
         for key in data:
             if key not in own and key not in settings.model_fields:
                 problem = "unknown key" if "driver" in data else "unknown key, at least without a driver"
                 raise BadKey(key, f"{problem}; {suggest(key, [*own, *settings.model_fields])}")
-        wiring: Any = validate(settings, {key: value for key, value in data.items() if key not in own})
+        wiring = validate(settings, {key: value for key, value in data.items() if key not in own})
         given = {key: value for key, value in data.items() if key in own}
-        return (cls._implied(wiring, given) if "driver" in data else {}) | given | {"wiring": wiring}
+        return cls._implied(wiring, given) | given | {"wiring": wiring}
 
     @classmethod
     def _implied(cls, wiring: Wiring, given: dict[str, Any]) -> dict[str, Any]:
