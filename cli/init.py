@@ -3,7 +3,6 @@
 import argparse
 import re
 import shlex
-import sys
 import tomllib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -12,7 +11,6 @@ from typing import Any
 
 from phloop.cli.ask import ask
 from phloop.cli.options import output_file
-from phloop.cli.show import note
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig_template import COMMENTS, PROBE_KEYS, PUMP_KEYS, literal, render
 from phloop.firmware_py.storage import write_bytes
@@ -174,6 +172,5 @@ def main(args: argparse.Namespace) -> int:
         raise BadKey("--set", f"does not make a TOML file: {error}") from None
     write_bytes(path, content)
     print(f"Wrote {path}. Compare its pins and ports with your wiring.")
-    sys.stdout.flush()
-    note(f"Next: phloop check {shlex.quote(str(path))}   (add --emulate to rehearse without hardware)")
+    print(f"Next: phloop check {shlex.quote(str(path))}   (add --emulate to rehearse without hardware)")
     return 0

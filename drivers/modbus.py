@@ -3,7 +3,7 @@
 import math
 import struct
 import warnings
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
@@ -36,7 +36,7 @@ def tcp_address(port: str) -> tuple[str, int] | None:
 class ModbusWiring(Wiring):
     port: str = Field(min_length=1)
     unit_id: int = Field(default=1, ge=0, le=255)
-    register: Annotated[int, Field(ge=0, le=65535)]
+    register: int
     table: Literal["holding", "input", "coil", "discrete"] = "holding"
     format: Literal["uint16", "int16", "uint32", "int32", "float32"] = "uint16"
     order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
@@ -47,14 +47,15 @@ class ModbusWiring(Wiring):
 
     @model_validator(mode="after")
     def _check_address(self) -> Self:
-        if "register" not in self.model_fields_set:  # pydantic takes the shadowed method for a default
+        # Checked here because, in subclasses, pydantic takes the shadowed method for this field's definition.
+        if "register" not in self.model_fields_set:
             raise BadKey("register", "is missing")
         if not tcp_address(self.port) and not 1 <= self.unit_id <= 247:
             raise BadKey("unit_id", "must be from 1 to 247 on a serial line")
         if self.is_bit and self.format != "uint16":
             raise BadKey("format", f"a {self.table} is one bit, and has no format")
-        if self.register + self.words > 65536:
-            raise BadKey("register", f"leaves no room for a {self.format}")
+        if not 0 <= self.register <= 65536 - self.words:
+            raise BadKey("register", f"must be from 0 to {65536 - self.words}, not {self.register}")
         return self
 
     @property

@@ -93,6 +93,12 @@ class ProbeGuide:
         self._progress = Progress(steady and buffer is not None and buffer not in self.points, buffer, ph, message)
         return self._progress
 
+    def enter(self, raw: float) -> Point:
+        """Keep a reading that was seen to be steady elsewhere."""
+        for step in range(STEADY_SAMPLES):
+            self.feed(step * STEADY_SECONDS, raw)
+        return self.accept()
+
     def _recognise(self, ph: float) -> float | None:
         nearest = min(self.buffers, key=lambda buffer: abs(buffer - ph))
         return nearest if abs(nearest - ph) <= RECOGNISED_WITHIN else None

@@ -116,7 +116,7 @@ SERIAL = {"port": "/dev/ttyUSB0"}
         ({"probe": {"format": "float32"}}, "pumps.base.register: overlaps"),
         ({"probe": {"scale": None}}, "probe.scale"),
         ({"probe": {"register": None}}, "probe.register: is missing"),
-        ({"probe": {"register": -1}}, "probe.register: must be at least 0"),
+        ({"probe": {"register": -1}}, "probe.register: must be from 0 to 65535"),
         ({"probe": {"regster": 1}}, "did you mean register"),
         ({"probe": {"port": "127.0.0.1:502"}}, "probe.port: must be like"),
         ({"probe": {"port": "tcp://127.0.0.1:99999"}}, "probe.port: must be like"),

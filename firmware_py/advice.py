@@ -1,9 +1,10 @@
-"""Warnings about pumps that are too weak or too coarse for their tank."""
+"""Warnings about a rig that can run but should not: pumps of the wrong size, and risky wiring."""
 
 from collections.abc import Iterator
 
 from phloop.firmware_py.liquids import tabulate
 from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.wiring import devices_of
 from phloop.inputs.species import Liquid
 from phloop.inputs.units import ML, ML_PER_MIN, format_duration
 from phloop.kernels.chemistry import imbalance, titrant_share
@@ -14,6 +15,7 @@ COARSEST_STEP = 0.1  # pH from the smallest dose
 WIDEST_SWING = 10.0  # pH that one period at full speed would give, if the buffer held
 SLOWEST = 4 * 3600.0  # seconds to move a closed tank by one pH
 HEADROOM, TURNDOWN = 0.8, 0.01  # shares of max_flow between which the steady dose should lie
+PULLED_UP = range(9)  # the pins that are high from power-up until they are set
 
 
 def sizing_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
@@ -55,3 +57,24 @@ def _against_load(steady: float, max_flow: float, daily_limit: float | None) -> 
     if daily_limit and steady * DAY > daily_limit:
         reached = format_duration(daily_limit / steady)
         yield f"the feed needs {steady * DAY:.3g} L a day, so dosing stops at daily_limit after {reached}"
+
+
+def wiring_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
+    """The device's key and the warning."""
+    devices = devices_of(rig)
+    lanes = {device.wiring.lane for device in devices.values()}
+    reserved = {pin: bus for bus, pins in (("I2C", (2, 3)), ("1-Wire", (4,))) if bus in lanes for pin in pins}
+    for key, device in devices.items():
+        wiring, pin = device.wiring, getattr(device.wiring, "pin", None)
+        if pin in reserved:
+            yield key, f"GPIO{pin} normally belongs to {reserved[pin]}; choose another pin"
+        if device.kind == "pump" and pin is not None and (pin in PULLED_UP) != getattr(wiring, "active_low", False):
+            pull, cure = ("high", "pull-down") if pin in PULLED_UP else ("low", "pull-up")
+            yield key, f"GPIO{pin} is pulled {pull} at power-up, which may run the pump; fit a 4.7 kohm {cure}"
+        if amplifier := wiring.amplifier():
+            top = amplifier[0] + 7.0 * abs(amplifier[1])
+            if top > 3.3:
+                yield key, f"it gives up to {top:.1f} V, too much for an ADS1115 on 3.3 V; use 5 V and a level shifter"
+    if not rig.outputs.heartbeat and not all(pump.wiring.bounded for pump in rig.pumps.fitted().values()):
+        cure = "a cut-off on its heartbeat, or a timeout in the Modbus device"
+        yield "outputs.heartbeat", f"none; if this computer freezes, a pump stays on unless there is {cure}"

@@ -1,0 +1,119 @@
+"""The steps of `phloop calibrate` that need hands. On an emulated rig they are done for the user."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from phloop.cli.ask import ask
+from phloop.cli.show import note, progress_bar
+from phloop.cli.site import Site
+from phloop.firmware_py.calibration_guide import ProbeGuide, PumpGuide, buffer_ph
+from phloop.firmware_py.limits import LONGEST_HOLD
+from phloop.inputs.errors import InputError, RunError
+from phloop.inputs.units import ML, ML_PER_MIN, VOLUME, format_duration, parse_number
+
+LOOK_EVERY = 0.5  # seconds
+PATIENCE, SILENCE = 300.0, 10.0  # for a steady reading, and for any
+
+
+def _tell(site: Site, step: str, pause: float | None) -> None:
+    if site.scenario:
+        note(f"{step}. (Emulated.)")
+    elif pause:
+        note(f"{step}. Going on in {format_duration(pause)}.")
+        site.clock.sleep_until(site.clock.now() + pause)
+    else:
+        ask(f"{step}, then press Enter", str, "without a terminal, give --pause, --raw or --measured", default="")
+
+
+@contextmanager
+def on_hold(site: Site, last_step: str, pause: float | None) -> Iterator[None]:
+    """A running controller must not dose on a buffer, nor into a beaker. After a failure it stays on hold."""
+    if not site.running:
+        yield
+        note(f"{last_step}.")
+        return
+    was_held = site.command("status")["mode"] == "hold"
+    if not was_held:
+        site.command("hold", seconds=LONGEST_HOLD)
+    try:
+        yield
+        _tell(site, last_step, pause)
+    except BaseException:
+        note(f"The controller is on hold. {last_step}, then run `phloop reset`.")
+        raise
+    note(
+        "The controller is still on hold." if was_held else f"The controller is in {site.command('auto')['mode']} mode."
+    )
+
+
+def _dip(site: Site, ph: float | None) -> None:
+    if site.emulator:
+        site.emulator.dip(ph)
+    elif site.scenario:
+        site.command("emulate", action="dip", ph=ph)
+
+
+def _wait_until_steady(site: Site, guide: ProbeGuide, name: str, celsius: float | None) -> None:
+    clock, slack = site.clock, 10.0 * site.rig.control.period * site.running
+    began = heard = clock.now()
+    with progress_bar() as bar:
+        task = bar.add_task("", total=None)
+        while True:
+            readings = site.readings()
+            thermometer = readings["temperature"].value if "temperature" in readings else None
+            progress = guide.feed(readings[name].at, readings[name].raw, thermometer if celsius is None else celsius)
+            if progress.stable:
+                return
+            now = clock.now()
+            heard = now if math.isfinite(readings[name].raw) else heard
+            if now - heard > SILENCE + slack:
+                raise RunError(f"{name}: {readings[name].reason}")
+            if now - began > PATIENCE + slack:
+                raise RunError(f"gave up after {format_duration(now - began)}, and saved nothing: {progress.message}")
+            bar.update(task, description=f"pH {progress.ph:.2f}  {progress.message}")
+            clock.sleep_until(now + LOOK_EVERY)
+
+
+def measure_probe(
+    site: Site, guide: ProbeGuide, name: str, points: int, pause: float | None, celsius: float | None
+) -> None:
+    if (reading := site.readings().get(name)) is None:
+        raise InputError(f"the running controller has no {name}; restart it with this rig file")
+    if math.isnan(reading.raw):
+        raise RunError(f"{name}: {reading.reason}")
+    acid, neutral, base = guide.buffers
+    nearer_first = (base, acid) if site.rig.control.setpoint > 7.5 else (acid, base)
+    for number, buffer in enumerate((neutral, *nearer_first)[:points], 1):
+        _tell(site, f"Rinse the probe and put it in buffer {number} of {points}, such as pH {buffer:.2f}", pause)
+        if site.scenario:
+            _dip(site, buffer_ph(buffer, site.scenario.plant.temperature or site.rig.tank.temperature))
+        guide.start_point()
+        _wait_until_steady(site, guide, name, celsius)
+        point = guide.accept()
+        note(f"  Recognised pH {point.ph:.2f} at {point.celsius:.1f} C; raw reading {point.raw:.4f}.")
+    _dip(site, None)
+
+
+def _volume(text: str) -> float:
+    litres = VOLUME.parse(text) if text[-1].isalpha() else parse_number(text) * ML
+    if litres < 0.0:
+        raise InputError("must be zero or more")
+    return litres
+
+
+def measure_pump(site: Site, guide: PumpGuide, name: str, seconds: float, pause: float | None) -> None:
+    needed, limit = sum(guide.flows) * seconds, site.rig.pumps.fitted()[name].daily_limit or math.inf
+    if needed > limit:
+        raise InputError(f"these runs take {needed / ML:.4g} mL, more than daily_limit; give a shorter --duration")
+    for flow in guide.flows:
+        run = f"{flow / ML_PER_MIN:.3g} mL/min for {format_duration(seconds)}"
+        _tell(site, f"Hold the primed tube over an empty measuring cylinder, for {run}", pause)
+        before = site.emulator.delivered(name) if site.emulator else 0.0
+        counted = site.run_pump(name, flow, seconds)
+        if site.scenario:
+            litres = site.emulator.delivered(name) - before if site.emulator else counted
+            note(f"  {litres / ML:.1f} mL came out.")
+        else:
+            litres = ask("Millilitres that came out", _volume, "without a terminal, use `phloop prime` and --measured")
+        guide.add(flow, counted / flow, litres)

@@ -1,0 +1,150 @@
+"""`phloop check`."""
+
+import argparse
+import math
+import os
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from typing import NamedTuple
+
+from phloop.cli.calibrate import describe
+from phloop.cli.show import print_json
+from phloop.cli.site import Site, add_site, find_site, opened
+from phloop.drivers.errors import DeviceError, explain
+from phloop.drivers.hardware import Hardware
+from phloop.drivers.mcp4725 import Mcp4725
+from phloop.firmware_py.advice import sizing_warnings, wiring_warnings
+from phloop.firmware_py.calibration import PumpCurve
+from phloop.firmware_py.controller import build_law
+from phloop.firmware_py.storage import is_off
+from phloop.firmware_py.wiring import PH_SENSORS, sensors_of
+from phloop.inputs.errors import InputError
+from phloop.inputs.toml import in_file
+from phloop.inputs.units import ML_PER_MIN, format_duration
+
+OK, WARNING, PROBLEM = "ok", "warning", "problem"
+OLD_CALIBRATION = 30 * 86400.0
+_SHOWN = {"temperature": ("C", 1.0), "level": ("m", 1.0), "flow": ("mL/min", ML_PER_MIN)}
+
+
+class Finding(NamedTuple):
+    level: str
+    subject: str
+    text: str
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exit status: 0 if it could run, even with warnings; 1 for a problem; 2 for a bad rig file."
+    add_site(parser)
+    parser.add_argument("--zero-dac", action="store_true", help="make each MCP4725 power up at zero")
+
+
+def _state(site: Site) -> Iterator[Finding]:
+    if site.folder and not os.access(site.folder, os.W_OK):
+        yield Finding(PROBLEM, "state", f"cannot write in {site.folder}; change its owner, or give --state")
+    elif site.folder:
+        yield Finding(OK, "state", f"{site.folder}{', in use by a running controller' * site.running}")
+    if site.folder and is_off(site.folder):
+        yield Finding(WARNING, "state", "it was switched off; `phloop reset` allows dosing again")
+
+
+def _sensors(site: Site) -> Iterator[Finding]:
+    calibrations, readings = site.calibrations(), site.readings()
+    for name, sensor in sensors_of(site.rig).items():
+        if name not in readings:
+            yield Finding(PROBLEM, name, "the running controller does not have it; restart the controller")
+            continue
+        value, _, reason, raw = readings[name]
+        volts = f"{raw:.3f} V, " if sensor.wiring.amplifier() and math.isfinite(raw) else ""
+        if reason:
+            yield Finding(PROBLEM, name, volts + reason)
+        elif name not in PH_SENSORS:
+            yield Finding(OK, name, f"{value / _SHOWN[name][1]:.4g} {_SHOWN[name][0]} at {sensor.wiring.place}")
+        elif 0.0 <= value <= 14.0:
+            yield Finding(OK, name, f"{volts}pH {value:.2f} at {sensor.wiring.place}")
+        else:
+            yield Finding(PROBLEM, name, f"{volts}pH {value:.4g} is impossible; check its keys and its cable")
+        if calibration := calibrations.probe(name, sensor.wiring):
+            age = max(time.time() - calibration.at, 0.0)
+            old = [f"calibrated {format_duration(age)} ago; run `phloop calibrate {name}`"] * (age > OLD_CALIBRATION)
+            yield Finding(OK, name, f"calibrated: {describe(calibration)}")
+            yield from (Finding(WARNING, name, text) for text in (*calibration.warnings, *old))
+
+
+def _driven(site: Site) -> Iterator[Finding]:
+    """Pumps, outputs and interlocks."""
+    if site.devices is None:
+        status = site.command("status")
+        yield from (Finding(PROBLEM, "controller", text) for text in status["faults"])
+        yield from (
+            Finding(WARNING, "controller", text) for text in status["blocked_by"] if text not in status["faults"]
+        )
+        return
+    rig, tripped = site.rig, site.devices.sense().open_interlocks
+    failures = dict(problem.split(": ", 1) for problem in site.devices.problems())
+    expected = {f"{name} pump": f"off at {pump.wiring.place}" for name, pump in rig.pumps.fitted().items()}
+    expected |= {f"{name} output": f"off at {output.wiring.place}" for name, output in rig.outputs if output}
+    expected |= {name: f"closed at {switch.wiring.place}" for name, switch in rig.interlocks.items()}
+    for label, text in expected.items():
+        if label in failures:
+            yield Finding(PROBLEM, label, failures[label])
+        elif label in tripped:
+            yield Finding(WARNING, label, "open, so nothing is dosed; if it should be closed, see its wire and ok_when")
+        else:
+            yield Finding(OK, label, text)
+
+
+def _dacs(site: Site, zero: bool) -> Iterator[Finding]:
+    """Only while the rig's own devices are idle: the bus has one user at a time."""
+    for name, pump in site.rig.pumps.fitted().items():
+        if pump.driver != "mcp4725":
+            continue
+        try:
+            with closing(Mcp4725(pump.wiring, site.emulator.hardware if site.emulator else Hardware())) as dac:
+                if zero and dac.power_up_level():
+                    dac.store_zero()
+                level = dac.power_up_level()
+        except (DeviceError, OSError) as error:
+            yield Finding(WARNING, f"{name} pump", f"its power-up level is unknown: {explain(error)}")
+            continue
+        advice = f"its DAC powers up at {level:.0%}, so it runs after any power dip; run `phloop check --zero-dac`"
+        yield Finding(WARNING if level else OK, f"{name} pump", advice if level else "its DAC powers up at zero")
+
+
+def _pump_curves(site: Site) -> Iterator[Finding]:
+    calibrations = site.calibrations().pumps
+    for name, pump in site.rig.pumps.fitted().items():
+        if name in calibrations:
+            top = PumpCurve.of(pump, calibrations[name]).flow(1.0)
+            yield Finding(OK, f"{name} pump", f"calibrated: {describe(calibrations[name])}")
+            if not 0.8 <= top / pump.max_flow <= 1.25:
+                yield Finding(WARNING, f"{name} pump", f'set max_flow = "{top / ML_PER_MIN:.3g} mL/min", as measured')
+
+
+def _findings(site: Site, zero_dac: bool) -> Iterator[Finding]:
+    with in_file(site.name), opened(site, dosing=False) as site:  # first, because it stops the pumps
+        build_law(site.rig)
+        yield Finding(OK, "rig file", f"{site.name}{', on emulated hardware' * bool(site.scenario)}")
+        yield from (*_state(site), *_sensors(site), *_driven(site), *_pump_curves(site))
+        if site.devices:
+            site.devices.problems()
+            yield from _dacs(site, zero_dac)
+    yield from (Finding(WARNING, f"{name} pump", text) for name, text in sizing_warnings(site.rig))
+    yield from (Finding(WARNING, key, text) for key, text in wiring_warnings(site.rig))
+
+
+def main(args: argparse.Namespace) -> int:
+    site = find_site(args)
+    if args.zero_dac and site.running:
+        raise InputError("--zero-dac: stop the controller first")
+    findings = list(_findings(site, args.zero_dac))
+    problems, warnings = (sum(finding.level == level for finding in findings) for level in (PROBLEM, WARNING))
+    if args.json:
+        print_json({"ok": not problems, "findings": [finding._asdict() for finding in findings]})
+    else:
+        for level, subject, text in findings:
+            print(f"{level:<8} {subject}: {text}")
+        verdict = f"Not ready: {problems} to fix" if problems else "Ready to run"
+        print(f"{verdict}; {warnings} warning{'s' * (warnings != 1)}. Nothing was dosed.")
+    return 1 if problems else 0
