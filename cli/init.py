@@ -11,6 +11,7 @@ from typing import Any
 
 from phloop.cli.ask import ask
 from phloop.cli.options import output_file
+from phloop.firmware_py.controller import build_law
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig_template import COMMENTS, PROBE_KEYS, PUMP_KEYS, literal, render
 from phloop.firmware_py.storage import write_bytes
@@ -167,9 +168,11 @@ def main(args: argparse.Namespace) -> int:
     text = render(_tables(_Interview(args), path.stem[:80]))
     try:
         content = text.encode()
-        check_wiring(validate(Rig, tomllib.loads(text)))
+        rig = validate(Rig, tomllib.loads(text))
     except (tomllib.TOMLDecodeError, UnicodeEncodeError) as error:
         raise BadKey("--set", f"does not make a TOML file: {error}") from None
+    check_wiring(rig)
+    build_law(rig)
     write_bytes(path, content)
     print(f"Wrote {path}. Compare its pins and ports with your wiring.")
     print(f"Next: phloop check {shlex.quote(str(path))}   (add --emulate to rehearse without hardware)")

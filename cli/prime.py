@@ -3,11 +3,11 @@
 import argparse
 
 from phloop.cli.options import positive
-from phloop.cli.show import note, print_json
+from phloop.cli.show import print_json
 from phloop.cli.site import add_site, find_site, opened, sort_words
 from phloop.firmware_py.wiring import Pumps
 from phloop.inputs.errors import InputError, suggest
-from phloop.inputs.units import FLOW, ML, TIME, format_duration
+from phloop.inputs.units import FLOW, ML, TIME
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,6 @@ def main(args: argparse.Namespace) -> int:
     if name not in pumps:
         raise InputError(f"the rig has no {name} pump; {suggest(name, pumps)}")
     with opened(site, dosing=True) as site:
-        note(f"Priming the {name} pump for {format_duration(args.duration)}. Ctrl-C stops it.")
         litres = site.run_pump(name, args.flow or pumps[name].max_flow, args.duration)
     if args.json:
         print_json({"pump": name, "seconds": args.duration, "pumped_ml": litres / ML})

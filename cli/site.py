@@ -92,7 +92,7 @@ class Site:
     def run_pump(self, pump: str, flow: float, seconds: float) -> float:
         """The litres counted. On a real rig this goes through the keeper, so no kill leaves the pump on."""
         with progress_bar() as bar:
-            task = bar.add_task(f"{pump} pump", total=seconds)
+            task = bar.add_task(f"{pump} pump running; Ctrl-C stops it", total=seconds)
 
             def show(so_far: float) -> None:
                 bar.update(task, completed=so_far)

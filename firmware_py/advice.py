@@ -19,16 +19,13 @@ PULLED_UP = range(9)  # the pins that are high from power-up until they are set
 
 
 def sizing_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
-    """The pump's name and the warning."""
+    """The pump's name and the warning, for a rig that its law has accepted."""
     tank, period, setpoint = rig.tank, rig.control.period, rig.control.setpoint
     for name, pump in rig.pumps.reagents().items():
         side = 1.0 if name == "base" else -1.0
         feed = Liquid() if rig.feed is None else rig.feed_liquid()
         chemistry, (liquid, reagent) = tabulate([feed, rig.reagent(name)], tank.temperature)
         strength = side * imbalance(chemistry, reagent, setpoint)[0]
-        if strength <= 0.0:
-            yield name, f"{pump.reagent} cannot {'raise' if side > 0 else 'lower'} the pH to {setpoint:g}"
-            continue
         buffer = max(imbalance(chemistry, liquid, setpoint)[1], ASSUMED_BUFFER if rig.feed is None else 0.0)
         ph_per_litre = strength / (buffer * tank.volume)
         basis = " in soft water (give [feed] for a better figure)" if rig.feed is None else ""

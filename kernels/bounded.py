@@ -96,7 +96,9 @@ def solve_bounded(problem: Problem) -> Solution:
     for edge in (0.0, problem.most_dose):
         feed = (problem.level_target - problem.level_by_dose * edge) / problem.level_by_feed
         feed = clip(feed, 0.0, problem.most_feed)
-        dose = clip((problem.level_target - problem.level_by_feed * feed) / problem.level_by_dose, 0.0, problem.most_dose)
+        dose = clip(
+            (problem.level_target - problem.level_by_feed * feed) / problem.level_by_dose, 0.0, problem.most_dose
+        )
         if feed > 0.0:
             cancelling = -ions_residual(problem, feed, dose, 0.0) / (problem.ions_by_both * feed)
             best = _better(best, _costed(problem, feed, dose, clip(cancelling, -most, most)), tie)

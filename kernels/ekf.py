@@ -7,9 +7,9 @@ from phloop.kernels.excitation import Excitation, prbs
 from phloop.kernels.invariants import WA1, WA4, WB2, WB4, Flows, Invariants, correct, estimated_ph, output, predict
 from phloop.kernels.jit import kernel
 from phloop.kernels.kalman import kalman_drift
-from phloop.kernels.law import Known, Now, total_lag, within_pumps
+from phloop.kernels.law import Known, Now, within_pumps
 from phloop.kernels.record import Record
-from phloop.kernels.watch import Watch, is_upset, observe, pace, uncertainty, trim_gain
+from phloop.kernels.watch import Watch, is_upset, observe, pace, trim_gain, uncertainty
 
 
 class Stream(Record):

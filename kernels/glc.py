@@ -7,14 +7,14 @@ import math
 from typing import Annotated
 
 from phloop.kernels.blend import Blend, advance_blend, feed_share
-from phloop.kernels.chemistry import FIRST_WEAK, LN10, MAX_TOTALS, STRONG, imbalance, mean_charge, solve_ph
+from phloop.kernels.chemistry import LN10, MAX_TOTALS, STRONG, imbalance, mean_charge, solve_ph
+from phloop.kernels.identify import LOAD, Identifier, identify, keep_within, regress
 from phloop.kernels.jit import kernel
 from phloop.kernels.law import Known, Now, clip, total_lag, within_pumps
 from phloop.kernels.observer import Observer, fill_gradient, observed_total, solve_correction
 from phloop.kernels.pi import Pi, pi_step, pi_unwind
 from phloop.kernels.record import Array, Record
-from phloop.kernels.identify import LOAD, Identifier, identify, keep_within, regress
-from phloop.kernels.watch import Watch, observe, pace, trim_gain, uncertainty
+from phloop.kernels.watch import Watch, observe, trim_gain
 
 LEAST_SHARE = 0.02  # of a weak system's figure in the rig file that the estimate keeps
 
@@ -115,7 +115,9 @@ def _linearise(law: Glc, now: Now) -> float:
     travel = error * min(2.0 * total_lag(known) * pi.gain, 1.0)
     if abs(travel) > 0.01:
         capacity = min(capacity, (law.misfit - imbalance(chemistry, law.tank, ph + travel)[0]) / travel)
-    per_ph = known.volume * capacity * trim_gain(law.watch, known, now, law.asked, now.delivered)  # Eq. 15's denominator
+    per_ph = (
+        known.volume * capacity * trim_gain(law.watch, known, now, law.asked, now.delivered)
+    )  # Eq. 15's denominator
     feed = imbalance(chemistry, law.feed, ph)[0]
     base = imbalance(chemistry, known.base_reagent, ph)[0]
     acid = imbalance(chemistry, known.acid_reagent, ph)[0]
@@ -146,9 +148,13 @@ def _start(law: Glc, ph: float) -> None:
     base = imbalance(known.chemistry, known.base_reagent, ph)[0]
     acid = imbalance(known.chemistry, known.acid_reagent, ph)[0]
     if feed < 0.0 < base:
-        blend.seen.of_base = blend.ahead.of_base = min(feed / (feed - base), known.base_max / (known.base_max + blend.flow))
+        blend.seen.of_base = blend.ahead.of_base = min(
+            feed / (feed - base), known.base_max / (known.base_max + blend.flow)
+        )
     elif acid < 0.0 < feed:
-        blend.seen.of_acid = blend.ahead.of_acid = min(feed / (feed - acid), known.acid_max / (known.acid_max + blend.flow))
+        blend.seen.of_acid = blend.ahead.of_acid = min(
+            feed / (feed - acid), known.acid_max / (known.acid_max + blend.flow)
+        )
     _reduced_tank(law)
 
 

@@ -9,7 +9,7 @@ from phloop.firmware_py.calibration import Calibrations, ProbeCalibration, load_
 from phloop.firmware_py.calibration_guide import ProbeGuide, PumpGuide
 from phloop.inputs.errors import InputError
 from phloop.inputs.units import ML_PER_MIN
-from support import RIG_TEXT, make_rig
+from support import make_rig
 
 
 def calibrate_in(rigged, buffers):
@@ -100,8 +100,8 @@ def test_an_ezos_mid_point_erases_nothing_whenever_it_comes():  # Mycodo 861
 
 
 def test_a_bad_calibration_leaves_the_good_one_and_any_can_be_undone(phloop, tmp_path):  # TankController 434
-    (rig := tmp_path / "rig.toml").write_text(RIG_TEXT.replace("[probe]", '[probe]\ndriver="ads1115"\nboard="atlas"'))
-    state = tmp_path / "rig.state"
+    rig, state = tmp_path / "rig.toml", tmp_path / "rig.state"
+    phloop("init", rig, "--volume=2L", "--base=NaOH=0.1M", "--max-flow=1L/h", "--setpoint=7", "--daily-limit=1L")
 
     def calibrate_with(*words):
         return phloop("calibrate", "probe", rig, *words)[0], load_calibrations(state).probes["probe"]

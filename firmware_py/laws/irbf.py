@@ -76,4 +76,6 @@ class IrbfLaw(learning.LearningLaw):
         state, middles = self.state, 0.5 * (CURVE_PH[1:] + CURVE_PH[:-1])
         rises = np.maximum(self.curve().slope(middles), irbf.LEAST_OF_USUAL * state.usual_slope) * np.diff(CURVE_PH)
         held = np.append(0.0, rises.cumsum()) * state.molarity / feed_share(state.blend.seen)
-        return learning.learned_curve(lambda ph: float(np.interp(ph, CURVE_PH, held)), setpoint, state.steering.pi.integral)
+        return learning.learned_curve(
+            lambda ph: float(np.interp(ph, CURVE_PH, held)), setpoint, state.steering.pi.integral
+        )

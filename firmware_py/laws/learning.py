@@ -62,7 +62,9 @@ def new_watch(trim: bool) -> Watch:
     return Watch(last=np.nan, noise=GUESSED_NOISE, since_upset=np.inf, trimming=trim, trim=1.0)
 
 
-def new_identifier(known: Known, tuning: LearningTuning, estimate: Sequence[float], spread: Sequence[float]) -> Identifier:
+def new_identifier(
+    known: Known, tuning: LearningTuning, estimate: Sequence[float], spread: Sequence[float]
+) -> Identifier:
     """`spread` is each term's standard deviation at first, and at most."""
     terms = len(estimate)
     rls = Rls(terms=terms, forgetting=tuning.forgetting or 1.0 - pace(known) / MEMORY_LAGS)
