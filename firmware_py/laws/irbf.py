@@ -72,7 +72,6 @@ class IrbfLaw(learning.LearningLaw):
         return IrbfCurve(centres, list(FORMS)[state.form], float(state.reference[irbf.LINE]), weights)
 
     def learned(self, setpoint: float) -> Learned:
-        """In NumPy, as a call into the kernels could compile while the loop runs."""
         state, middles = self.state, 0.5 * (CURVE_PH[1:] + CURVE_PH[:-1])
         rises = np.maximum(self.curve().slope(middles), irbf.LEAST_OF_USUAL * state.usual_slope) * np.diff(CURVE_PH)
         held = np.append(0.0, rises.cumsum()) * state.molarity / feed_share(state.blend.seen)
