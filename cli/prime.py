@@ -32,5 +32,5 @@ def main(args: argparse.Namespace) -> int:
     if args.json:
         print_json({"pump": name, "seconds": args.duration, "pumped_ml": litres / ML})
     else:
-        print(f"The {name} pump gave about {litres / ML:.3g} mL, and is off.")
+        print(f"The {name} pump gave about {litres / ML:.3g} mL.")
     return 0
