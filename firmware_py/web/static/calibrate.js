@@ -1,18 +1,27 @@
 // The calibration dialog. The server keeps the progress, so it survives a reload or a change of device.
 
-import { post } from "./api.js";
+import { get, post } from "./api.js";
 import { electrode, isProbe, title } from "./devices.js";
 import { on, open, typed } from "./forms.js";
 import { $, capital, duration, fixed, flow, html, volume, write, writeList } from "./show.js";
 
 const form = $("calibrate").firstElementChild;
 const fields = form.elements;
-let [name, status, view, leaving, screen] = ["probe", null, null, false, null];
+let [name, status, leaving, screen] = ["probe", null, false, null];
+
+// The calibrations in force, by device, and the one in progress.
+export let calibration = { devices: {}, session: null };
+
+export async function loadCalibration() {
+  const before = calibration;
+  const answer = await get("calibration");
+  if (calibration === before) calibration = answer; // or else a step has brought newer news
+}
 
 async function act(action, more) {
-  const answer = await post("calibration", { action, ...more });
+  calibration = await post("calibration", { action, ...more });
   fields.ml.value = "";
-  showCalibration(status, answer);
+  showCalibration(status);
 }
 
 async function finish() {
@@ -34,7 +43,7 @@ function opening() {
 }
 
 function closing(session) {
-  const saved = view.devices[name];
+  const saved = calibration.devices[name];
   const figures = isProbe(name) && saved ? [electrode(saved), ...saved.warnings.map(capital)] : [];
   return {
     text: `Put the ${isProbe(name) ? "probe" : "tube"} back in the tank. Control resumes once the reading has settled.`,
@@ -97,9 +106,9 @@ function showDips(buffers) {
   );
 }
 
-export function showCalibration(latestStatus, latestView) {
-  [status, view] = [latestStatus, latestView];
-  const { session } = view;
+export function showCalibration(latest) {
+  status = latest;
+  const { session } = calibration;
   name = session?.name ?? name;
   leaving &&= Boolean(session);
   if (!session) screen = opening();
@@ -120,7 +129,7 @@ export function showCalibration(latestStatus, latestView) {
 
 export function openCalibration(device = name) {
   [name, leaving] = [device, false];
-  showCalibration(status, view);
+  showCalibration(status);
   open($("calibrate"));
 }
 
@@ -129,5 +138,5 @@ on(fields.save, () => act("save"));
 on(fields.halt, () => post("api/stop"));
 on(fields.abandon, () => {
   leaving = true;
-  showCalibration(status, view);
+  showCalibration(status);
 });

@@ -1,7 +1,7 @@
 // Polls the server, and blanks the live figures as soon as they may be out of date.
 
 import { get } from "./api.js";
-import { showCalibration } from "./calibrate.js";
+import { calibration, loadCalibration, showCalibration } from "./calibrate.js";
 import { wireControls } from "./controls.js";
 import { drawCurve } from "./curve.js";
 import { showDevices } from "./devices.js";
@@ -12,7 +12,7 @@ import { Trend, eventTone } from "./trend.js";
 const STALE = 3000; // ms without an answer
 const LISTED_EVENTS = 60;
 const trend = new Trend();
-let [status, learned, calibration] = [null, undefined, { devices: {}, session: null }];
+let [status, learned] = [null, undefined];
 let [heard, problem, live] = [Date.now(), "", false];
 
 function showConnection() {
@@ -29,6 +29,7 @@ function showConnection() {
   if (live) return wasLive || refresh(loadTrend);
   const why = problem || (fresh ? `the control loop has not run for ${duration(status.tick_age_s)}` : "no answer");
   write($("lost"), `Not live: ${why}.${status ? ` The last reading was at ${second(status.time)}.` : ""}`);
+  for (const dialog of document.querySelectorAll("dialog:not(#sign-in)")) dialog.close();
   blankNow(status?.name ?? "phloop");
 }
 
@@ -37,7 +38,7 @@ function render() {
   if (!live) return;
   showNow(status, Boolean(calibration.session));
   showDevices(status, calibration.devices);
-  showCalibration(status, calibration);
+  showCalibration(status);
   trend.extend(status);
   if (learned !== undefined) drawCurve(learned, status);
 }
@@ -46,9 +47,9 @@ function showEvents(events) {
   if (JSON.stringify(events) === JSON.stringify(trend.events)) return;
   trend.events = events;
   const item = (event) => {
-    const source = ["command", "refused", "note"].includes(event.kind) ? html("span", "soft", ` · ${event.source}`) : "";
+    const source = ["command", "refused", "note"].includes(event.kind) ? html("span", "soft", `· ${event.source}`) : "";
     const text = event.kind === "note" ? event.text : event.kind === "refused" ? capital(event.text) : plain(event.text);
-    return html("li", "", html("time", "soft", moment(event.time, status.time)), html("span", eventTone(event), text, source));
+    return html("li", "", html("time", "soft", moment(event.time, status.time)), html("span", eventTone(event), text, " ", source));
   };
   $("events").replaceChildren(...events.slice(0, LISTED_EVENTS).map(item));
 }
@@ -63,7 +64,6 @@ async function loadStatus() {
   render();
 }
 
-const loadCalibration = async () => (calibration = await get("calibration"));
 const loadCurve = async () => ({ learned } = await get("api/learned"));
 const loadEvents = async () => showEvents((await get("api/events")).events);
 const loadTrend = () => trend.load();

@@ -6,7 +6,7 @@ const MODES = { auto: "Automatic", manual: "By hand", hold: "On hold", off: "Sto
 const NEAR = 0.1; // pH
 
 // The page has buttons for what these messages tell a terminal's user to type.
-export const plain = (text) => capital(text.replace(/;[^;]*`phloop [^;]*$/, ""));
+export const plain = (text) => capital(text.replace(/;[^;]*`phloop [^;]*$/, "").replaceAll("`", ""));
 
 function dosing(status) {
   const running = Object.entries(status.pumps).filter(([, pump]) => pump.flow_ml_min > 0);
@@ -45,12 +45,19 @@ function story(status, calibrating) {
   return [Math.abs(status.ph - status.setpoint) <= NEAR ? "good" : "", headline, [line]];
 }
 
+function showGauge({ ph, setpoint }) {
+  [-1, 0, 1].forEach((offset, at) => write($("gauge").children[at], fixed(setpoint + offset, offset ? 1 : 2)));
+  $("needle").hidden = ph === null;
+  $("needle").style.left = `${50 + 50 * Math.min(Math.max(ph - setpoint, -1), 1)}%`;
+}
+
 export function showNow(status, calibrating) {
   const [tone, headline, lines, next] = story(status, calibrating);
   const alarms = status.alarms.filter((text) => !status.blocked_by.includes(text)).map((text) => `Alarm: ${text}`);
   document.title = `${fixed(status.ph, 2)} · ${MODES[status.mode]} · ${status.name}`;
   write($("name"), status.name);
   write($("ph"), fixed(status.ph, 2));
+  showGauge(status);
   write($("mode"), MODES[status.mode]);
   $("mode").dataset.tone = status.mode === "auto" ? "good" : tone;
   $("story").dataset.tone = status.alarms.length ? "bad" : tone;
@@ -58,7 +65,7 @@ export function showNow(status, calibrating) {
   writeList($("reasons"), [...lines, ...alarms]);
   Object.assign($("next"), { hidden: !next, value: next?.[1] });
   write($("next"), next?.[0] ?? "");
-  write($("setpoint-range"), `from ${status.setpoint_min} to ${status.setpoint_max}`);
+  write($("setpoint-range"), `from ${fixed(status.setpoint_min, 1)} to ${fixed(status.setpoint_max, 1)}`);
   // defaultValue shows until the operator types, and again once the form is reset.
   const setpoint = fixed(status.setpoint, 2);
   if ($("setpoint").defaultValue !== setpoint) $("setpoint").defaultValue = setpoint;
@@ -68,10 +75,10 @@ export function showNow(status, calibrating) {
 }
 
 export function blankNow(name) {
-  document.title = `No connection · ${name}`;
-  for (const node of [$("ph"), $("mode"), ...document.querySelectorAll("main .figure")]) write(node, "–");
+  document.title = `Not live · ${name}`;
+  for (const node of [$("ph"), $("mode"), ...document.querySelectorAll("main .figure, main .detail")]) write(node, "–");
   $("mode").dataset.tone = $("story").dataset.tone = "";
   write($("headline"), "The present state is not known");
   writeList($("reasons"), []);
-  $("next").hidden = true;
+  $("next").hidden = $("needle").hidden = true;
 }

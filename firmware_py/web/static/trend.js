@@ -5,13 +5,14 @@ import { band, extent, gridLines, label, line, path, scale, svg, ticks } from ".
 import { $, day, figure, fixed, html, minute, moment } from "./show.js";
 
 const POINTS = 600;
+const SHORTEST = 300; // seconds
 const LIVE_ROWS = 1200;
 const TIME_STEPS = [60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800, 432000, 864000];
 const LEAST_RANGE = 0.6; // pH, so that noise looks as small as it is
 const [LEFT, TOP, DOSES, AXIS] = [38, 12, 0.2, 22];
 
 export class Trend {
-  span = 300;
+  span = SHORTEST;
   events = [];
   #stored = [];
   #live = [];
@@ -38,8 +39,9 @@ export class Trend {
   }
 
   extend(status) {
-    const { time, ph, setpoint, base_ml_min, acid_ml_min } = status;
-    this.#live = this.#live.filter((row) => row.time < time).slice(-LIVE_ROWS);
+    const { ph, setpoint, base_ml_min, acid_ml_min } = status;
+    const time = status.time - status.tick_age_s;
+    this.#live = this.#live.filter((row) => row.time < time - status.period_s / 2).slice(-LIVE_ROWS);
     this.#live.push({ time, ph, ph_min: ph, ph_max: ph, setpoint, base_ml_min, acid_ml_min });
     this.#status = status;
     this.draw();
@@ -61,11 +63,13 @@ export class Trend {
   draw() {
     if (!this.#status) return;
     const { clientWidth: width, clientHeight: height } = $("trend");
-    const [start, end] = [this.#status.time - this.span, this.#status.time];
+    const end = this.#status.time;
     const newest = this.#stored.at(-1)?.time ?? -Infinity;
     const rows = [...this.#stored, ...this.#live.filter((row) => row.time > newest)].filter(
-      (row) => row.time >= start && row.time <= end,
+      (row) => row.time >= end - this.span && row.time <= end,
     );
+    // A run that has just begun fills the chart, rather than its last few pixels.
+    const start = this.span === SHORTEST ? Math.min(rows[0]?.time ?? end, end - 60) : end - this.span;
     const x = scale(start, end, LEFT, width - 6);
     const [floor, split] = [height - AXIS, (height - AXIS) * (1 - DOSES) - 30];
     const [least, most] = extent(rows.flatMap((row) => [row.ph_min, row.ph_max, row.setpoint])) ?? [6, 8];
