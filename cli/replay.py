@@ -12,7 +12,7 @@ from phloop.firmware_py.rig import Rig, load_rig
 from phloop.inputs.errors import InputError
 from phloop.inputs.table import DataTable, Progress
 from phloop.inputs.toml import in_file
-from phloop.inputs.units import TIME, format_duration
+from phloop.inputs.units import ML_PER_MIN, TIME, format_duration
 from phloop.sim.log import read_log
 from phloop.sim.log_columns import choose_columns
 from phloop.sim.replay import Plan, Replay, Ticks, estimates, replay, to_ticks
@@ -47,12 +47,14 @@ def _stage(bar: "rich.progress.Progress", name: str) -> Progress:
 
 def _remarks(rig: Rig, ticks: Ticks, plan: Plan, horizon: float) -> list[str]:
     period, ahead = format_duration(ticks.period), plan.ahead * ticks.period
+    flow = ticks.rig.tank.flow / ML_PER_MIN
     remarks = {
         f"readings are {period} apart, so that is the period of this replay": ticks.period != rig.control.period,
         f"forecasts are {format_duration(ahead)} ahead, the nearest whole period": abs(ahead - horizon)
         > 0.02 * horizon,
         f"the log is long, so 1 forecast in {plan.stride} is made; the law gets every period": plan.stride > 1,
         f"{len(ticks.starts) - 1} breaks in the log: the law restarts with what it has learned": len(ticks.starts) > 1,
+        f"tank.flow is not given, and is taken from the log as {flow:.3g} mL/min": ticks.rig.tank.flow != rig.tank.flow,
         "no reagent flows in this log, so the curve cannot be learned": not ticks.dose.any(),
     }
     return [remark for remark, applies in remarks.items() if applies]

@@ -11,7 +11,9 @@ from typing import NamedTuple
 from phloop.inputs.errors import InputError
 
 DAY = 86400.0
-_NUMBER = re.compile(r"([+-]?(?:\d(?:[\d.,']|\s(?=\d{3}\b))*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*([%°]?[^\W\d]*3?(?:/\w+)?)")
+_NUMBER = re.compile(
+    r"([+-]?(?:\d(?:[\d.,']|\s(?=\d{3}\b))*(?<![,'])|[.,]\d+)(?:[eE][+-]?\d+)?)\s*([%°]?[^\W\d]*3?(?:/\w+)?)"
+)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "nan", "null", "none", "inf", "-inf", "infinity"}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -36,7 +38,8 @@ def split_number(cell: str) -> tuple[str, str] | None:
 
 
 def is_stamp(cell: str) -> bool:
-    return bool(cell.strip() and _STAMP.fullmatch(plain(cell)))
+    found = _STAMP.fullmatch(plain(cell))
+    return bool(found and (found[1] or found[2]))
 
 
 def is_value(cell: str) -> bool:
@@ -102,7 +105,7 @@ def _date(text: str) -> Stamp:
 def to_stamp(cell: str, leading: float | None) -> Stamp:
     """`leading` is the seconds in one unit of the first field of a bare 12:30, which may be hours or minutes."""
     found = _STAMP.fullmatch(plain(cell))
-    if not found or not found[0]:
+    if not found or not (found[1] or found[2]):
         return NO_STAMP
     day, first, second, third, fraction, half, zone_hours, zone_minutes = found.groups()
     seconds = float("0." + fraction[1:]) if fraction else 0.0

@@ -20,6 +20,7 @@ _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=pH)|(?<=pH)(?=
 
 def words_of(text: str) -> list[str]:
     text = re.sub(r"(?<=[a-z])(?=m[LV]\b)", " ", plain(text).replace("\N{GREEK SMALL LETTER MU}", "u"))
+    text = re.sub(r"\b(p) (h)\b|\b(m) (l)\b", r"\1\2\3\4", text, flags=re.IGNORECASE)  # as title-casing splits them
     return [word.lower() for part in text.split() for word in _WORD.findall(_CAMEL_HUMP.sub(" ", part))]
 
 
@@ -59,8 +60,8 @@ class Column:
 
     @cached_property
     def bare_words(self) -> set[str]:
-        """Those of its name without the unit."""
-        return set(words_of(_BRACKETED.sub(" ", self.name))) - set(words_of(self.unit)) - {"in", "per", "of"}
+        """Those of its name outside any brackets."""
+        return set(words_of(_BRACKETED.sub(" ", self.name)))
 
     @cached_property
     def holds_stamps(self) -> bool:
@@ -88,7 +89,7 @@ def _regroup(cells: list[str], width: int) -> list[str]:
 
 def _mostly_units(cells: list[str]) -> bool:
     filled = [plain(cell) for cell in cells if cell.strip()]
-    units = sum(bool(_BRACKETED.fullmatch(cell)) or _is_unit(cell) or cell == "-" for cell in filled)
+    units = sum(bool(_BRACKETED.fullmatch(cell)) or (_is_unit(cell) and cell != "V") or cell == "-" for cell in filled)
     return 2 * units > len(filled) or (2 * units == len(filled) and "ph" not in map(str.lower, filled))
 
 
@@ -100,9 +101,39 @@ def _first_of_body(rows: list[Row], solid: set[int]) -> int:
     return next((run[0] for run in runs if len(run) >= min(5, max(map(len, runs)))), 0)
 
 
+def _labels(rows: list[Row], solid: set[int], width: int, separator: str) -> list[Row]:
+    """The rows that could be the header or a part of it."""
+    labels = []
+    for number, cells in rows:
+        cells = _regroup(cells, width) if separator == SPACES else cells
+        over = [_cell(cells, index) for index in solid]
+        texts = sum(not is_missing(cell) for cell in over)
+        if not any(map(is_value, over)) and texts and (texts >= 2 or _mostly_units(cells)):
+            labels.append((number, cells))
+    return labels
+
+
+def _header(labels: list[Row]) -> tuple[int, list[str], list[str]]:
+    """Its last line, names and units. The names are the lowest row that best names pH, which a note seldom does."""
+
+    def likeness(row: Row) -> tuple[bool, bool, int]:
+        with_ph = [len(words_of(_BRACKETED.sub("", cell))) for cell in row[1] if "ph" in words_of(cell)]
+        return min(with_ph, default=9) <= 2, bool(with_ph), row[0]
+
+    def units_under(line: int) -> list[Row]:
+        return [row for row in labels if line < row[0] <= line + 2 and _mostly_units(row[1])]
+
+    named = [row for row in labels if not _mostly_units(row[1]) and len(set(map(plain, row[1])) - {""}) > 1]
+    line, names = max(named, key=likeness, default=(0, []))
+    if not names or not (likeness((line, names))[1] or units_under(line)):  # such as "mL, pH", far below a title
+        line, names = max(labels, key=likeness, default=(0, []))
+    line, units = next(iter(units_under(line)), (line, [])) if names else (0, [])
+    return line, names, units
+
+
 def find_columns(rows: list[Row], separator: str) -> tuple[list[Column], int]:
     """The columns, and the number of the header's last line; zero if there is no header."""
-    rows = [row for row in rows if sum(bool(cell.strip()) for cell in row[1]) >= 1]
+    rows = [row for row in rows if any(map(str.strip, row[1]))]
     valued = [
         (cells, {i for i, cell in enumerate(cells) if is_value(cell)}) for _, cells in rows[:: len(rows) // 200 + 1]
     ]
@@ -113,19 +144,7 @@ def find_columns(rows: list[Row], separator: str) -> tuple[list[Column], int]:
     solid = {index for index, count in counts.items() if 2 * count >= len(valued)}
     width = Counter(len(cells) for cells, _ in valued).most_common(1)[0][0]
 
-    labels: list[Row] = []  # rows that could be the header or a part of it
-    for number, cells in rows[: _first_of_body(rows, solid)]:
-        cells = _regroup(cells, width) if separator == SPACES else cells
-        over = [_cell(cells, index) for index in solid]
-        texts = sum(not is_value(cell) and not is_missing(cell) for cell in over)
-        if not any(map(is_value, over)) and texts and (texts >= 2 or _mostly_units(cells)):
-            labels.append((number, cells))
-    named = [row for row in labels if not _mostly_units(row[1]) and len(set(map(plain, row[1])) - {""}) > 1] or labels
-    with_ph = [row for row in named if any("ph" in words_of(cell) for cell in row[1])]
-    line, names = (with_ph or named or [(0, [])])[-1]
-    under = [row for row in labels if line < row[0] <= line + 3 and _mostly_units(row[1])]
-    line, units = under[0] if under else (line, [])
-
+    line, names, units = _header(_labels(rows[: _first_of_body(rows, solid)], solid, width, separator))
     body = [cells for number, cells in rows if number > line]
     if separator == "," and names and _split_at_decimal_commas(body, len(names)):
         raise InputError("commas seem to be both separators and decimal marks; save it with semicolons or tabs")

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from phloop.inputs.cells import decimal_mark, is_missing, is_value, split_number, to_number, to_stamp
+from phloop.inputs.cells import decimal_mark, is_missing, split_number, to_number, to_stamp
 from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.header import Column, find_columns, words_of
 from phloop.inputs.rows import SAMPLE_ROWS, read_rows
-from phloop.inputs.units import VOLTAGE, Dimension
+from phloop.inputs.units import FLOW, VOLTAGE, VOLUME, Dimension
 
 MAX_ROWS = 5_000_000
 Progress = Callable[[float], None]  # is told the share that is done
@@ -81,7 +81,7 @@ class DataTable:
         """The column that `given` names as COLUMN[:UNIT], or else the one that ranks best."""
         if given is not None:
             return self._named(flag, given)
-        ranks = {each.index: (not each.sample, place) for each in self.columns if (place := rank(each)) is not None}
+        ranks = {each.index: (place, not each.sample) for each in self.columns if (place := rank(each)) is not None}
         best = [self.columns[index] for index, place in ranks.items() if place == min(ranks.values())]
         if len(best) > 1:
             raise self.error(f"{' or '.join(map(str, best[:6]))} could be meant: name one with {flag}")
@@ -171,11 +171,12 @@ class DataTable:
 
 
 def _numbers(column: Column) -> list[tuple[str, str]]:
-    return list(filter(None, map(split_number, filter(is_value, column.sample))))
+    return list(filter(None, map(split_number, column.sample)))
 
 
 def _rank_ph(column: Column) -> int | None:
-    if VOLTAGE.factor(column.unit) or column.unit in ("%", "c", "°c") or _NOT_A_READING & set(column.words):
+    measures_else = any(each.factor(column.unit) for each in (VOLTAGE, FLOW, VOLUME))
+    if measures_else or column.unit in ("%", "c", "°c") or _NOT_A_READING & set(column.words):
         return None
     if "ph" in column.words:
         return 0 if column.bare_words <= {"ph", "value", "wert", "measured", "reading", "pv"} else 1

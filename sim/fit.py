@@ -173,7 +173,7 @@ def fit_titration(measured: Titration) -> Fit:
     _check(points.only(used))
     mixture = fit_acids(_thinned(points.only(used)))
     followed = _follow(points, mixture)
-    if followed.mean() < 0.6:
+    if min(used.mean(), followed.mean()) < 0.6:
         raise InputError("the points do not lie on one titration curve; are the columns right?")
     if (followed != used).any():
         _check(points.only(followed))

@@ -8,7 +8,7 @@ import numpy as np
 from phloop.inputs.cells import DAY
 from phloop.inputs.table import Choice, DataTable, Progress
 from phloop.inputs.units import FLOW, VOLUME
-from phloop.kernels.record import Array
+from phloop.kernels.record import Array, Integers
 from phloop.sim.log_columns import STREAMS, seconds_in
 
 LEAST_READINGS = 5
@@ -54,7 +54,7 @@ def _seconds(chosen: Mapping[str, Choice], columns: Mapping[str, Array], notes: 
     return time
 
 
-def _in_order(time: Array, notes: list[str]) -> tuple[Array, "np.typing.NDArray[np.intp]"]:
+def _in_order(time: Array, notes: list[str]) -> tuple[Array, Integers]:
     """Rising times, and the row of each. Where a clock was set back, the rows keep their order after a break."""
     rows = np.flatnonzero(~np.isnan(time))
     steps = np.diff(time[rows])
@@ -75,10 +75,9 @@ def _spread(time: Array) -> Array:
     firsts = np.flatnonzero(np.diff(time, prepend=-1.0) > 0.0)
     if len(firsts) > 0.6 * len(time):
         return time
-    counts, usual = np.diff(firsts, append=len(time)), _usual_step(time)
-    return time + usual * (np.arange(len(time)) - np.repeat(firsts, counts)) / np.repeat(counts, counts) * (
-        np.repeat(np.minimum(np.diff(time[firsts], append=np.inf) / usual, 1.0), counts)
-    )
+    counts = np.diff(firsts, append=len(time))
+    shares = np.minimum(np.diff(time[firsts], append=np.inf), _usual_step(time)) / counts
+    return time + (np.arange(len(time)) - np.repeat(firsts, counts)) * np.repeat(shares, counts)
 
 
 def _given(choice: Choice, time: Array, counts: Array, before: bool, notes: list[str]) -> Array:
@@ -92,7 +91,10 @@ def _given(choice: Choice, time: Array, counts: Array, before: bool, notes: list
         return np.interp(time, ends, np.append(0.0, np.cumsum(np.maximum(flows, 0.0) * np.diff(ends)))) * factor
     rises = np.diff(counts, prepend=counts[0])
     resets = (rises < 0.0) & (counts < -rises)  # it fell to under half
-    if resets.any():
+    if resets.sum() > max(3.0, 0.2 * np.count_nonzero(rises > 0.0)):
+        notes.append(f"{choice.column} falls too often for a total, and is read as the amount added at each row")
+        rises, resets = np.maximum(counts if before else np.append(0.0, counts[:-1]), 0.0), np.zeros_like(resets)
+    elif resets.any():
         notes.append(f"{choice.column} is read as a running total, and falls back at {resets.sum():,} places")
     total = np.maximum.accumulate(np.cumsum(np.where(resets, np.maximum(counts, 0.0), rises)))
     return np.interp(time, time_known, total) * (choice.factor(VOLUME) or 0.0)
@@ -113,6 +115,8 @@ def read_log(
     ph = np.where(impossible, np.nan, columns["ph"])
     if len(np.unique(time[~np.isnan(time + ph)])) < LEAST_READINGS:
         raise table.error(f"a replay needs pH at {LEAST_READINGS} or more different times")
+    if np.nanmin(ph) == np.nanmax(ph):
+        raise table.error(f"{chosen['ph'].column} never changes; name the reading with --ph")
     time, rows = _in_order(time, notes)
     time, ph, given = _spread(time), ph[rows], {}
     for stream in STREAMS:

@@ -1,10 +1,11 @@
 """Which columns of a log hold its time, pH and flows."""
 
 import math
+import re
 from collections.abc import Mapping
 
 from phloop.firmware_py.rig import Rig
-from phloop.inputs.cells import DAY, split_number, to_number
+from phloop.inputs.cells import DATE, DAY, split_number, to_number
 from phloop.inputs.header import Column, words_of
 from phloop.inputs.table import Choice, DataTable
 from phloop.inputs.units import FLOW, TIME, VOLUME
@@ -27,12 +28,12 @@ _TIME_WORDS = {
 _TIME_WORDS |= {"zeit", "temps", "tiempo", "tempo", "millis", "fraction", "uptime"}
 # A trailing t is how fermenter controllers name a totaliser.
 _STREAM_WORDS = {
-    "base": {"base", "baset", "alkali", "caustic", "lye", "lauge", "naoh", "koh", "ammonia", "lime", "up", "qb", "fb"},
-    "acid": {"acid", "acidt", "säure", "saeure", "hcl", "down", "qa", "fa"},
+    "base": {"base", "baset", "alkali", "caustic", "lye", "lauge", "naoh", "koh", "ammonia", "lime", "qb", "fb"},
+    "acid": {"acid", "acidt", "säure", "saeure", "hcl", "qa", "fa"},
     "feed": {"feed", "influent", "inlet", "inflow", "zulauf"},
 }
 _ANY_REAGENT = {"pump", "dose", "dosed", "dosing", "reagent", "titrant"}
-_NOT_A_STREAM = {"limit", "max", "tank", "level", "remaining", "left"}
+_NOT_A_STREAM = {"limit", "max", "tank", "level", "remaining", "left", "conc", "concentration", "temp", "temperature"}
 
 
 def _first_number(column: Column) -> float:
@@ -49,12 +50,24 @@ def seconds_in(choice: Choice) -> float | None:
         return 1e-3
     if 1e9 < first < 4e9:
         return 1.0
-    return DAY if words & {"date", "datetime"} and 3e4 < first < 8e4 else None  # a spreadsheet's serial date
+    return (
+        DAY if words & {"date", "datetime", "timestamp"} and 3e4 < first < 8e4 else None
+    )  # a spreadsheet's serial date
 
 
 def _rank_time(column: Column) -> int | None:
     """A count of seconds is better than a clock, which is often rounded and may be reset."""
-    named = column.bare_words <= _TIME_WORDS | {"since", "start", "midnight", "on", "process", "run", "rel"}
+    named = column.bare_words <= _TIME_WORDS | {
+        column.unit,
+        "in",
+        "since",
+        "start",
+        "midnight",
+        "on",
+        "process",
+        "run",
+        "rel",
+    }
     if column.holds_stamps:
         return 1 if any(":" in cell for cell in column.sample[:20]) else 3
     if len(set(column.sample)) < 2:
@@ -67,8 +80,10 @@ def _rank_time(column: Column) -> int | None:
 def _rank_stream(stream: str, rig: Rig, column: Column) -> int | None:
     words, pumps = set(column.words), rig.pumps.reagents()
     kind = 0 if FLOW.factor(column.unit) else 1 if VOLUME.factor(column.unit) else 8
-    if words & _NOT_A_STREAM or "ph" in words - (words if words & {"up", "down"} else set()) or column.holds_stamps:
+    if words & _NOT_A_STREAM or column.holds_stamps or (kind == 8 and column.unit not in ("", "%", "rpm", "g", "kg")):
         return None
+    if "ph" in words:  # growers call their reagents pH up and pH down
+        return kind if kind < 8 and {"base": "up", "acid": "down"}.get(stream) in words else None
     reagent = "".join(words_of(pumps[stream].reagent)) if stream in pumps else None
     named = {name for name, known in _STREAM_WORDS.items() if words & known}
     if stream == "feed":  # "acid feed" is a reagent, unless the rig has no such pump
@@ -82,7 +97,7 @@ def _rank_stream(stream: str, rig: Rig, column: Column) -> int | None:
 def _date_beside(table: DataTable, clock: Column) -> Choice | None:
     """The column of dates that goes with a column of bare clock times."""
     dates = [each for each in table.columns if each.holds_stamps and not any(":" in cell for cell in each.sample)]
-    bare = clock.holds_stamps and clock not in dates and not any(mark in clock.sample[0][:5] for mark in "-/. ")
+    bare = clock.holds_stamps and clock not in dates and not re.search(DATE, clock.sample[0], re.I)
     return Choice(dates[0], "") if bare and len(dates) == 1 else None
 
 

@@ -75,9 +75,9 @@ def to_ticks(log: Log, rig: Rig) -> Ticks:
 
     base, acid = mean_flow("base"), mean_flow("acid")
     dose = _net(rig, base, acid)
-    flow = mean_flow("feed") if "feed" in log.given else np.full(len(time), rig.tank.flow)
-    if "feed" in log.given or rig.tank.flow == 0.0:
-        flow += np.where(base * acid > 0.0, base + acid - np.abs(dose), 0.0) * ((base * acid > 0.0).mean() > 0.5)
+    # Where the two reagents are the only streams, what cancels between them flows through the tank.
+    cancelled = float(np.mean(base + acid - np.abs(dose))) if np.mean(base * acid > 0.0) > 0.5 else 0.0
+    flow = mean_flow("feed") if "feed" in log.given else np.full(len(time), rig.tank.flow or cancelled)
     tank = rig.tank.model_copy(update={"flow": rig.tank.flow or float(flow.mean())})
     control = rig.control.model_copy(update={"period": period})
     return Ticks(rig.model_copy(update={"tank": tank, "control": control}), time, ph, dose, flow, starts)

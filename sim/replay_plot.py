@@ -45,8 +45,8 @@ def plot_replay(title: str, ticks: Ticks, plan: Plan, replays: Mapping[str, Repl
             curve.fill_betweenx(np.array(last.ph)[seen], *edges, color=colour, alpha=0.15, linewidth=0)
     labels = (
         "pH",
-        "forecast error (grey: no change)",
-        "net dose, mL/min (base +)",
+        "error (grey: no change)",
+        "mL/min (base +)",
         "load, mmol/min of base",
         "dead time, s",
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phloop.inputs.header import Column
 from phloop.inputs.species import Liquid
@@ -31,7 +32,7 @@ class Titration:
     sample: float  # litres
     titrant: Liquid
 
-    def only(self, keep: "np.typing.NDArray[np.bool_] | slice") -> Self:
+    def only(self, keep: NDArray[np.bool_]) -> Self:
         return replace(self, volume=self.volume[keep], ph=self.ph[keep], lines=self.lines[keep])
 
     @property
