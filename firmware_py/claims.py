@@ -12,8 +12,8 @@ from phloop.firmware_py.storage import GUARD, Busy
 
 
 def _names(rig: Rig) -> dict[str, str]:
-    wirings = {name: f"{pump.driver} {pump.wiring!r}" for name, pump in rig.pumps.fitted().items() if pump.driver}
-    return {name: f"\0phloop-{hashlib.sha256(wiring.encode()).hexdigest()}" for name, wiring in wirings.items()}
+    places = {name: pump.wiring.place for name, pump in rig.pumps.fitted().items() if pump.driver}
+    return {name: f"\0phloop-{hashlib.sha256(place.encode()).hexdigest()}" for name, place in places.items()}
 
 
 def claim_pumps(rig: Rig, stack: ExitStack) -> Iterator[int]:

@@ -52,7 +52,9 @@ class Budget:
         most = min(room, self.covered - self.pumped) / self.horizon
         if flow <= most:
             return flow, ""
-        return (most, "") if most > self.least_flow else (0.0, "waiting for the disk to record the reagent used")
+        if most > self.least_flow and most * self.horizon > CRUMB * min(self.limit, flow * self.horizon):
+            return most, ""
+        return 0.0, "waiting for the disk to record the reagent used"
 
 
 class Response:

@@ -56,6 +56,7 @@ class Journal:
 
     def log(self, kind: str, source: str, text: str) -> None:
         self.send("event", (self._wall(), kind, source, text))
+        self.push()
         self._say(text if source in ("guard", "run") else f"{source}: {text}")
 
     def report(self, kind: str, source: str, text: str, now: float) -> None:

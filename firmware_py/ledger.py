@@ -117,7 +117,8 @@ class Ledger:
 
     def _reserve(self, budget: Budget) -> float:
         """It is renewed when half is gone. It grows with use, so a board that keeps crashing loses little."""
-        if self._guard.off or self._guard.faults or not math.isfinite(budget.limit):
+        idle = (self._guard.off or self._guard.faults) and not budget.pumped
+        if idle or not math.isfinite(budget.limit):
             return 0.0
         span, spare = budget.horizon + WRITE_TIME, RESERVE * budget.limit
         ahead = max(min(budget.max_flow * span, spare), budget.wanted * span, 2.0 * budget.least_flow * span)

@@ -32,6 +32,9 @@ class _Mischief:
     def __init__(self, emulator: Emulator) -> None:
         self._emulator, self._plant = emulator, emulator.plant
         self._upset = self._weakened = False
+        known = know(emulator.rig)
+        dose = UPSET * (known.base_max or -known.acid_max)
+        self._load = dose * strength(known, dose, emulator.rig.control.setpoint)  # mol/s
 
     def __call__(self, message: dict[str, Any]) -> str:
         action = str(message.get("action"))[:40]
@@ -50,12 +53,9 @@ class _Mischief:
         return "probe unplugged" if action == "break" else "probe plugged in"
 
     def _change_load(self) -> str:
-        known = know(self._emulator.rig)
-        dose = UPSET * (known.base_max or -known.acid_max)
         self._upset = not self._upset
-        load = dose * strength(known, dose, self._emulator.rig.control.setpoint)
-        self._plant.tank.made[STRONG] += -load if self._upset else load
-        return f"upset: more {'acid' if dose > 0.0 else 'base'} comes in" if self._upset else "upset ended"
+        self._plant.tank.made[STRONG] += -self._load if self._upset else self._load
+        return f"upset: more {'acid' if self._load > 0.0 else 'base'} comes in" if self._upset else "upset ended"
 
     def _change_buffer(self) -> str:
         tank, flows = self._plant.tank, self._emulator.rig.tank.flow > 0.0

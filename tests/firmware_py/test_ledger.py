@@ -1,0 +1,101 @@
+import errno
+import threading
+
+import pytest
+from support_runtime import MAX_FLOW, Guarded
+
+from phloop.firmware_py import ledger, storage
+from phloop.firmware_py.ledger import Ledger, clear_faults
+from phloop.inputs.errors import RunError
+
+
+def start(folder, limit="1 L", **changes):
+    rig = Guarded(pumps={"base": {"daily_limit": limit}}, **changes)
+    rig.ledger = Ledger(folder, rig.guard, rig.now)
+    return rig
+
+
+def dose(rig, ticks, patience=30.0):
+    doses = []
+    for _ in range(ticks):
+        rig.ledger.keep(rig.now, patience)
+        doses.append(rig.tick(7.0, MAX_FLOW / 2))
+    return doses
+
+
+def used(rig):
+    return rig.guard.budgets["base"].used
+
+
+def test_a_crash_at_any_tick_refunds_nothing_and_costs_little(tmp_path):
+    rig = start(tmp_path)
+    for _ in range(300):
+        assert dose(rig, 1) == [MAX_FLOW / 2]
+        given = rig.pumped["base"] + MAX_FLOW / 2  # the last dose runs for a second period
+        assert given <= used(start(tmp_path)) <= given + 0.02 + 10 * MAX_FLOW
+
+
+def test_a_clean_stop_returns_the_reserve_and_keeps_the_rest(tmp_path):
+    rig = start(tmp_path)
+    dose(rig, 10)
+    rig.tick(dose=0.0)
+    rig.guard.hold(rig.now, 1000.0)
+    rig.guard.latch("empty bottle")
+    rig.ledger.setpoints = [7.0, 6.5]
+    rig.ledger.close(rig.now, stopped=True)
+    again = start(tmp_path)
+    assert used(again) == pytest.approx(5 * MAX_FLOW)
+    assert (again.guard.faults, again.guard.hold_until) == (("empty bottle",), pytest.approx(1000.0, abs=60))
+    assert (again.ledger.setpoint(7.0), again.ledger.setpoint(7.2)) == (6.5, 7.2)
+    clear_faults(tmp_path)
+    assert (start(tmp_path).guard.faults, used(start(tmp_path))) == ((), used(again))
+
+
+@pytest.mark.parametrize(
+    ("boot", "uptime", "forgotten"),
+    [("a", 5e5 + 8e4, False), ("a", 5e5 + 9e4, True), ("b", 60, False), ("b", 9e4, True)],
+)
+def test_only_time_that_surely_passed_frees_the_budget(tmp_path, monkeypatch, boot, uptime, forgotten):
+    monkeypatch.setattr(ledger, "_boot", lambda: ("a", 5e5))
+    rig = start(tmp_path)
+    dose(rig, 10)
+    rig.ledger.close(rig.now, stopped=True)
+    monkeypatch.setattr(ledger, "_boot", lambda: (boot, uptime))
+    assert (used(start(tmp_path)) == 0.0) == forgotten
+
+
+def test_a_hung_disk_stops_dosing_at_the_reserve_but_not_the_loop(tmp_path, monkeypatch):
+    rig, released = start(tmp_path), threading.Event()
+    dose(rig, 1)
+    monkeypatch.setattr(ledger, "write_json", lambda *_: released.wait())
+    try:
+        assert dose(rig, 300, patience=0.0)[-1] == 0.0
+        assert "disk" in rig.why
+        assert rig.pumped["base"] <= used(start(tmp_path))
+    finally:
+        released.set()
+
+
+def test_a_full_disk_lets_control_go_on_and_stops_the_next_start(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    rig = start(tmp_path)
+    dose(rig, 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(ledger, "write_json", full)
+        assert 0.0 not in dose(rig, 100)
+    assert "No space" in rig.ledger.problem
+    assert "could not be written" in start(tmp_path).guard.faults[0]
+    dose(rig, 20)
+    assert (rig.ledger.problem, start(tmp_path).guard.faults) == ("", ())
+
+
+def test_a_disk_that_takes_nothing_refuses_the_start(tmp_path):
+    with pytest.raises(RunError, match="cannot be saved"):
+        start(tmp_path / "gone").ledger.open(0.0)
+
+
+def test_a_lost_record_is_a_fault(tmp_path):
+    storage.write_json(tmp_path / storage.RIG_COPY, 1, {})
+    assert "missing" in start(tmp_path).guard.faults[0]
