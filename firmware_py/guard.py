@@ -169,7 +169,9 @@ class Guard:
             self.faults += (fault,)
 
     def reset(self) -> None:
-        """Clear the faults and the off mode. The reagent used stays counted."""
+        """Clear the faults and the off mode; or, with neither, end a hold. The reagent used stays counted."""
+        if not (self.off or self.faults):  # never both at once: the probe may be in a buffer
+            self.hold_until = -math.inf
         self.off, self.faults = False, ()
         self._dosed_unchanged = self._unread = 0.0
         for response in self._responses:

@@ -14,7 +14,7 @@ from typing import Any
 
 from phloop.firmware_py.guard import Guard
 from phloop.firmware_py.guard_pumps import Budget
-from phloop.firmware_py.storage import GUARD, RIG_COPY, Corrupt, is_off, read_json, sync_folder, write_json
+from phloop.firmware_py.storage import GUARD, RIG_COPY, Corrupt, is_off, read_json, set_off, sync_folder, write_json
 from phloop.inputs.errors import RunError
 
 VERSION = 1
@@ -33,13 +33,16 @@ def _boot() -> tuple[str, float]:
         return "", 0.0
 
 
-def clear_faults(folder: Path) -> None:
-    """A reset while no controller runs. The caller holds the lock."""
-    saved = {"boot": "", "uptime": 0.0, "hold": 0.0, "setpoints": [], "lots": {}, "reserves": {}}
+def reset_stored(folder: Path) -> bool:
+    """`Guard.reset` while no controller runs, for a caller that holds the lock. Says whether a hold remains."""
+    saved: dict[str, Any] = {"boot": "", "uptime": 0.0, "hold": 0.0, "setpoints": [], "lots": {}, "reserves": {}}
     with suppress(Corrupt):
         saved = read_json(folder / GUARD, VERSION) or saved
-    write_json(folder / GUARD, VERSION, saved | {"faults": []})
+    hold = saved["hold"] if saved.get("faults") or is_off(folder) else 0.0
+    write_json(folder / GUARD, VERSION, saved | {"faults": [], "hold": hold})
     (folder / UNRECORDED).unlink(missing_ok=True)
+    set_off(folder, False)
+    return hold > 0.0
 
 
 class Ledger:

@@ -63,17 +63,18 @@ def test_an_emulated_run_keeps_out_of_a_real_rigs_state(phloop, tmp_path):
     assert (status, "real rig" in error, len(list(tmp_path.iterdir()))) == (2, True, 1)
 
 
-def test_a_restart_resumes_with_what_was_learned(tmp_path):
-    with emulated_station(load_scenario("demo"), tmp_path, fast=True) as (station, _):
+def test_a_restart_resumes_with_what_was_learned_unless_the_tank_has_changed(tmp_path):
+    def start(volume):
+        scenario = make_scenario(control={"law": "ekf"}, tank={"volume": volume})
+        return emulated_station(scenario, tmp_path, fast=True)
+
+    with start("2.5 L") as (station, _):
         first = Runner(station)
         first.run(300.0)
-    with emulated_station(load_scenario("demo"), tmp_path, fast=True) as (station, _):
-        controllers = Runner(station).controller, Controller(station.rig)
-    for controller in controllers:
-        controller.step(7.0)
-    learned, resumed, fresh = (each.learned().base_needed[40:56] for each in (first.controller, *controllers))
-    assert resumed == pytest.approx(learned, rel=0.2, abs=1e-9)
-    assert fresh != pytest.approx(learned, rel=0.2, abs=1e-9)
+    with start("2.5 L") as (station, _):
+        assert Runner(station).controller.save() == first.controller.save() != Controller(station.rig).save()
+    with start("25 L") as (station, _):
+        assert Runner(station).controller.save() == Controller(station.rig).save()
 
 
 def test_corrupt_files_are_kept_aside_and_only_a_reset_resumes_dosing(phloop, tmp_path):

@@ -147,6 +147,7 @@ def test_a_hostile_law_and_random_faults_break_no_limit(seed, period, litres):
         if order < 0.005:
             guard.off = True
         elif order < 0.05:
+            held_until *= bool(guard.off or guard.faults)
             guard.reset()
         elif order < 0.06:
             guard.hold(now, 3.0 * period)

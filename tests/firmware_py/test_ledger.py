@@ -5,7 +5,7 @@ import pytest
 from support_runtime import MAX_FLOW, Guarded
 
 from phloop.firmware_py import ledger, storage
-from phloop.firmware_py.ledger import Ledger, clear_faults
+from phloop.firmware_py.ledger import Ledger, reset_stored
 from phloop.inputs.errors import RunError
 
 
@@ -47,7 +47,7 @@ def test_a_clean_stop_returns_the_reserve_and_keeps_the_rest(tmp_path):
     assert used(again) == pytest.approx(5 * MAX_FLOW)
     assert (again.guard.faults, again.guard.hold_until) == (("empty bottle",), pytest.approx(1000.0, abs=60))
     assert (again.ledger.setpoint(7.0), again.ledger.setpoint(7.2)) == (6.5, 7.2)
-    clear_faults(tmp_path)
+    assert [reset_stored(tmp_path) for _ in range(2)] == [True, False]  # the first leaves the hold
     assert (start(tmp_path).guard.faults, used(start(tmp_path))) == ((), used(again))
 
 
