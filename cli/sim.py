@@ -4,12 +4,13 @@ import argparse
 from typing import Any
 
 from phloop.cli.options import add_json, output_file, plot_file, whole
-from phloop.cli.show import print_json, print_table
+from phloop.cli.show import note, print_json, print_table, progress_bar
 from phloop.inputs.units import format_duration
-from phloop.sim.plots import plot_traces
-from phloop.sim.scenario import built_in, load_scenario
+from phloop.sim.plots import plot_spread, plot_traces
+from phloop.sim.scenario import Scenario, built_in, load_scenario
 from phloop.sim.simulate import Simulation
 from phloop.sim.trace import write_csv
+from phloop.sim.varied import digest, run_varied, write_rows
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--law", action="append", metavar="NAME", help="repeat it to compare laws")
     parser.add_argument("--list", action="store_true", help="list the built-in scenarios")
     parser.add_argument("--seed", type=whole(0, 2**32), default=0, metavar="N")
+    parser.add_argument("--runs", type=whole(1, 100_000), metavar="N", help="vary the plant at random, N times")
     parser.add_argument("--csv", type=output_file, metavar="FILE")
     parser.add_argument("--plot", type=plot_file, metavar="FILE")
     add_json(parser)
@@ -36,21 +38,59 @@ def _row(law: str, result: dict[str, Any]) -> list[str]:
     return [law, *figures, f"{result['base_ml']:.1f}", f"{result['acid_ml']:.1f}", f"{result['final_ph']:.3f}"]
 
 
+def _many(scenario: Scenario, laws: list[str], args: argparse.Namespace) -> None:
+    with progress_bar() as progress:
+        jobs = run_varied(scenario, laws, range(args.seed, args.seed + args.runs))
+        rows = list(progress.track(jobs, total=len(laws) * args.runs, description="simulating"))
+    results = {law: digest([row for row in rows if row["law"] == law]) for law in laws}
+    if args.csv:
+        write_rows(rows, args.csv)
+    if args.plot:
+        errors = {law: [row["mean_abs_error"] for row in rows if row["law"] == law] for law in laws}
+        plot_spread(f"{scenario.name}: {args.runs} random plants", errors, args.plot)
+    if args.json:
+        _print_laws(scenario, results)
+        return
+    table = [
+        [
+            law,
+            f"{each['mean_abs_error']:.4f}",
+            f"{each['worst_error']:.4f}",
+            str(each["worst_seed"]),
+            f"{each['in_band']:.1%}",
+        ]
+        + [f"{each[key]:.1f}" for key in ("base_ml", "acid_ml")]
+        + [str(each["faults"])]
+        for law, each in results.items()
+    ]
+    print_table(["law", "median error", "worst error", "at seed", "in band", "base mL", "acid mL", "faults"], table)
+
+
+def _print_laws(scenario: Scenario, results: dict[str, dict[str, Any]]) -> None:
+    only = next(iter(results.values())) if len(results) == 1 else {}
+    print_json({"scenario": scenario.name, **only, "laws": results})
+
+
 def main(args: argparse.Namespace) -> int:
     if args.list:
         _list(args.json)
         return 0
     scenario = load_scenario(args.scenario)
     runs = {law: Simulation(scenario, law, args.seed) for law in args.law or [scenario.rig.control.law]}
+    if args.runs:  # only now, when every law is known to suit the rig and is in the kernel cache
+        _many(scenario, list(runs), args)
+        return 0
     traces = {law: run.run() for law, run in runs.items()}
     results = {law: run.summary() for law, run in runs.items()}
+    for law, run in runs.items():
+        if run.fault:
+            note(f"{law}: the guard latched a fault: {run.fault}")
     if args.csv:
         write_csv(traces, args.csv)
     if args.plot:
         plot_traces(scenario.plant.description or scenario.name, traces, args.plot)
     if args.json:
-        only = next(iter(results.values())) if len(results) == 1 else {}
-        print_json({"scenario": scenario.name, **only, "laws": results})
+        _print_laws(scenario, results)
     else:
         header = ["law", "mean error", "settling", "in band", "base mL", "acid mL", "final pH"]
         print_table(header, [_row(law, result) for law, result in results.items()])

@@ -50,7 +50,10 @@ class Plant:
         chemistry, totals = tabulate(self._all_liquids, self.temperature)
         self.flows = np.array(list(streams.flows.values()))
         self.liquids = totals[: len(self.flows)].copy()
-        self.tank = self._build_tank(chemistry, *totals[len(self.flows) : len(self.flows) + 2])
+        made, start = totals[len(self.flows) : len(self.flows) + 2]
+        for name, row in self._index.items():
+            self.liquids[row] = self._scaled(chemistry, self.liquids[row], name)
+        self.tank = self._build_tank(chemistry, spec.load_scale * made, self._scaled(chemistry, start, "feed"))
         self.ph = self._probe_ph = float(self.tank.ph)
         self._advance = bind(tank.advance, self.tank, self.flows, self.liquids, 1.0)
         for number, event in enumerate(spec.events, 1):
@@ -68,6 +71,14 @@ class Plant:
                 with under(key):
                     liquids[key] = self._rig.catalogue.combine(moles)
         return liquids
+
+    def _scaled(self, chemistry: Chemistry, liquid: Array, stream: str) -> Array:
+        if stream in self._rig.pumps.reagents():
+            return liquid
+        scaled, setpoint = self._spec.buffer_scale * liquid, self._rig.control.setpoint
+        excess = self._spec.load_scale * imbalance(chemistry, liquid, setpoint)[0]
+        scaled[STRONG] += excess - imbalance(chemistry, scaled, setpoint)[0]
+        return scaled
 
     def _build_tank(self, chemistry: Chemistry, made: Array, start: Array) -> tank.Tank:
         rig, spec = self._rig, self._spec
@@ -126,7 +137,10 @@ class Plant:
             chemistry, totals = tabulate([*self._all_liquids, liquid])
             if chemistry.count != self.tank.chemistry.count:
                 raise BadKey(key, "brings a weak acid or base that the scenario does not have")
-            value = totals[-1] / self.tank.volume if key == "add" else totals[-1]
+            if key == "contains":
+                value = self._scaled(self.tank.chemistry, totals[-1], event.stream)
+            else:
+                value = self._spec.load_scale * totals[-1] / (self.tank.volume if key == "add" else 1.0)
             changes.append(Change(targets[key], value, event.over, event.every, adds=key == "add"))
         for change in changes:
             self._timeline.schedule(event.at, change)

@@ -63,3 +63,12 @@ def plot_traces(title: str, traces: Mapping[str, Trace], path: Path) -> None:
     axes[-1].set_xlabel(f"time, {unit}")
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     save_figure(figure, path)
+
+
+def plot_spread(title: str, errors: Mapping[str, list[float]], path: Path) -> None:
+    figure, (axes,) = new_figure(title)
+    for law, values in errors.items():
+        axes.ecdf(values, label=law)
+    axes.set(xscale="log", xlabel="mean pH error", ylabel="share of plants with less")
+    axes.legend(frameon=False)
+    save_figure(figure, path)

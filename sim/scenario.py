@@ -66,6 +66,8 @@ class PlantSpec(Table):
     pump_gain: Number = Field(default=1.0, ge=0.0, le=100.0)
     pump_steps: int = Field(default=0, ge=0)  # zero for no rounding
     pump_stall: Number = Field(default=0.0, ge=0.0, le=1.0)  # share of max_flow below which a pump gives nothing
+    buffer_scale: Number = Field(default=1.0, ge=0.0, le=1000.0)  # on all weak acids and bases but the reagents
+    load_scale: Number = Field(default=1.0, ge=0.0, le=1000.0)  # on the reagent needed for the first setpoint
     start: dict[str, Any] | None = None  # in the tank at first; by default the mix of the streams
     start_ph: Ph | None = None  # titrate the start to this pH
     makes: dict[str, AmountRate] = Field(default_factory=dict)

@@ -42,5 +42,11 @@ class Simulation:
         self.loop.run(self.scenario.plant.duration, after_tick)
         return self.trace
 
+    @property
+    def fault(self) -> str:
+        """Why the guard has stopped dosing for good, if it has."""
+        guard = self.loop.guard
+        return "; ".join(guard.blocked_by) if guard.mode == "fault" else ""
+
     def summary(self) -> dict[str, float | None]:
         return self.trace.summary([event.at for event in self.scenario.plant.events])

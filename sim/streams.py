@@ -1,5 +1,6 @@
 """A scenario's streams, with all that it leaves out filled in from the rig."""
 
+import math
 from dataclasses import dataclass
 
 from phloop.firmware_py.laws.base import know
@@ -10,7 +11,7 @@ from phloop.kernels.chemistry import imbalance
 from phloop.kernels.law import strength
 from phloop.sim.scenario import Scenario, Stream
 
-STAND_IN_LOAD = 0.4  # of the pump's range
+STAND_IN_LOAD = 0.4  # of the pump's range, or of its daily limit
 STAND_IN_BATCH_TURNOVER = 600.0  # seconds in which a stand-in batch would use up its buffer
 
 
@@ -25,10 +26,11 @@ def _stand_in(scenario: Scenario) -> tuple[Liquid, Liquid]:
     """A feed and a source for a rig that names no liquid: carbonate water that loads the pump moderately."""
     rig = scenario.rig
     known, setpoint = know(rig), rig.control.setpoint
-    dose = STAND_IN_LOAD * (known.base_max or -known.acid_max)
+    side, pump = next(iter(rig.pumps.reagents().items()))
+    dose = STAND_IN_LOAD * min(pump.max_flow, (pump.daily_limit or math.inf) / 86400.0) * (1 if side == "base" else -1)
     load = dose * strength(known, dose, setpoint)
     demand = load / (known.flow or known.volume / STAND_IN_BATCH_TURNOVER)
-    feed = rig.catalogue.combine({"H2CO3": min(abs(demand), 0.5)})
+    feed = rig.catalogue.combine({"H2CO3": min(max(abs(demand), 1e-3), 0.5)})
     chemistry, totals = tabulate([feed], rig.tank.temperature)
     feed.strong = -imbalance(chemistry, totals[0], setpoint)[0] - (demand if known.flow else 0.0)
     return feed, Liquid(strong=0.0 if known.flow else -load)
