@@ -16,6 +16,7 @@ class Loop:
         self._period = controller.rig.control.period
         self._pumped: Mapping[str, float] | None = None
         self.stopping = False
+        self.woke = math.nan  # when the latest tick began
         self.missed = 0  # periods skipped because a tick overran
 
     def _rate(self, pumped: Mapping[str, float], name: str) -> float:
@@ -45,7 +46,8 @@ class Loop:
         start, count, last = self._clock.now(), 0, duration / self._period - 1e-9
         try:
             while count < last and not self.stopping:
-                after_tick(self.tick(self._clock.now() - start - count * self._period))
+                self.woke = self._clock.now()
+                after_tick(self.tick(self.woke - start - count * self._period))
                 # After an overrun, wait for the next slot rather than dose in a burst of late ticks.
                 due = max(count + 1, math.floor((self._clock.now() - start) / self._period) + 1)
                 self.missed += due - count - 1
