@@ -32,14 +32,14 @@ STATIC = Path(__file__).with_name("static")
 LONGEST_SPAN = 3660 * 86400.0
 MAX_QUERIES = 40  # of the history, running or waiting
 FLUSH_EVERY = 5.0  # seconds; each costs a write to the SD card
-FLUSH_TAKES = 0.1  # another process does the writing; if it is slower, the newest rows come with the next query
+FLUSH_PATIENCE = 0.5  # if the recorder is slower, the newest rows come with the next query
 
 
 class Shared:
     """One answer from the controller serves every client for a while, so that their number costs it nothing."""
 
-    def __init__(self, state_dir: Path, command: str, lifetime: float) -> None:
-        self._ask, self._lifetime = partial(link.request, state_dir, {"command": command}), lifetime
+    def __init__(self, ask: Callable[[], dict[str, Any]], lifetime: float) -> None:
+        self._ask, self._lifetime = ask, lifetime
         self._answer: asyncio.Future[dict[str, Any]] | None = None
         self._asked = -math.inf
 
@@ -50,6 +50,15 @@ class Shared:
 
     def forget(self) -> None:
         self._answer = None
+
+
+def _flush(state_dir: Path) -> dict[str, Any]:
+    """The status, once the history has nearly caught up with it."""
+    status, deadline = link.request(state_dir, {"command": "flush"}), time.monotonic() + FLUSH_PATIENCE
+    recent = status["time"] - 2.0 * max(status["period_s"], 1.0) - 0.5
+    while (history.latest_time(state_dir) or 0.0) < recent and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return status
 
 
 def _number(request: Request, name: str, default: float, least: float, most: float) -> float:
@@ -63,8 +72,9 @@ def _number(request: Request, name: str, default: float, least: float, most: flo
 class Api:
     def __init__(self, rig: Rig, state_dir: Path) -> None:
         self._state_dir, self._calibrator = state_dir, Calibrator(rig, state_dir)
-        self._status, self._learned = Shared(state_dir, "status", 0.1), Shared(state_dir, "learned", 1.0)
-        self._flushed = -math.inf
+        self._status = Shared(partial(link.request, state_dir, {"command": "status"}), 0.1)
+        self._learned = Shared(partial(link.request, state_dir, {"command": "learned"}), 1.0)
+        self._flush = Shared(partial(_flush, state_dir), FLUSH_EVERY)
         # Threads of their own, so that no heap of queries can make a command wait.
         self._readers, self._queries = ThreadPoolExecutor(2), 0
 
@@ -79,8 +89,7 @@ class Api:
 
     async def command(self, name: str, request: Request) -> Response:
         fields = await read_json(request)
-        if name in ("auto", "hold", "manual"):
-            self._calibrator.check_idle()
+        await run_in_threadpool(self._calibrator.check_command, name)
         status = await run_in_threadpool(send_command, self._state_dir, "web", name, fields)
         self._status.forget()
         self._learned.forget()
@@ -103,12 +112,9 @@ class Api:
 
     async def _window(self, request: Request, default_span: float) -> tuple[float, float]:
         span, end = _number(request, "span", default_span, 1.0, LONGEST_SPAN), _number(request, "end", 0.0, 1.0, 1e11)
-        if not end:
-            end = (await self._status.get())["time"] + 1.0
-            if time.monotonic() - self._flushed > FLUSH_EVERY:
-                self._flushed = time.monotonic()
-                await run_in_threadpool(link.request, self._state_dir, {"command": "flush"})
-            await asyncio.sleep(self._flushed + FLUSH_TAKES - time.monotonic())
+        if not end:  # now, by the controller's clock
+            await self._flush.get()
+            end = (await self._status.get())["time"]
         return end - span, end
 
     async def trend(self, request: Request) -> Response:

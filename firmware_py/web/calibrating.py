@@ -109,9 +109,20 @@ class Calibrator:
         self._rig, self._state_dir, self._lock = rig, state_dir, threading.Lock()
         self._session: Session | None = None
 
-    def check_idle(self) -> None:
-        if session := self._session:
-            raise InputError(f"finish the calibration of {session.steps.name} on the dashboard first")
+    def check_command(self, name: str) -> None:
+        """Refuse what would end the calibration's hold, or dose in spite of it."""
+        if self._session and name in ("auto", "hold", "manual", "reset"):
+            with self._lock:
+                clears_a_latch = self._follow()["mode"] in ("off", "fault") and name == "reset"
+                if self._session and not clears_a_latch:
+                    raise InputError(f"finish the calibration of {self._session.steps.name} on the dashboard first")
+
+    def _follow(self) -> Status:
+        """The status. If control has been resumed from elsewhere, the calibration is over."""
+        status = self._ask("status")
+        if status["mode"] == "auto":
+            self._session = None
+        return status
 
     def _ask(self, command: str, **fields: Any) -> Status:
         return link.request(self._state_dir, {"command": command, "source": "web", **fields})
@@ -122,11 +133,11 @@ class Calibrator:
     def act(self, fields: Mapping[str, Any]) -> None:
         step = validate(Step, fields)
         with self._lock:
-            status, session = self._ask("status"), self._session
-            if step.action == "start":
+            status, session = self._follow(), self._session
+            if session is None and step.action == "start":
                 self._start(step, status)
-            elif session is None:
-                raise InputError("no calibration is in progress")
+            elif session is None or step.action == "start":
+                raise InputError(f"{'another' if session else 'no'} calibration is in progress")
             elif step.action == "finish":
                 # The rest of an earlier hold, or else time for the probe to follow the tank again.
                 self._ask("hold", seconds=max(session.held_until - time.monotonic(), self._settling()))
@@ -143,7 +154,6 @@ class Calibrator:
         return min(max(bounds_of(rig).settle_time, PROBE_LAGS * rig.probe.lag, rig.control.period), LONGEST_HOLD)
 
     def _start(self, step: Step, status: Status) -> None:
-        self.check_idle()
         name, stored = step.name, self._stored(status)
         steps: ProbeSteps | PumpSteps
         if name in PH_SENSORS:
@@ -152,7 +162,7 @@ class Calibrator:
             steps = PumpSteps(name, PumpGuide(self._rig, name, stored.pumps.get(name)), self._ask)
         # As long as it can be: were it to run out with the probe in a buffer, the tank would be dosed blind.
         self._ask("hold", seconds=LONGEST_HOLD)
-        self._ask("note", text=f"began to calibrate {name}")
+        self._ask("note", text=f"Calibration begun: {name}")
         self._session = Session(steps, time.monotonic() + status["mode_left_s"] if status["mode"] == "hold" else 0.0)
 
     def _save(self, session: Session, status: Status) -> None:
@@ -169,6 +179,8 @@ class Calibrator:
                 figures = {"slope_percent": probe.slope_percent, "offset_mv": probe.offset_mv}
                 devices[name] = {"age_s": now - probe.at, "warnings": probe.warnings, **figures}
         with self._lock:
+            if self._session and status["mode"] == "auto":
+                status = self._follow()
             session = self._session
             progress = session and {"name": session.steps.name, "saved": session.saved, **session.steps.view(status)}
         return {"devices": devices, "session": progress}

@@ -26,7 +26,8 @@ function showConnection() {
   $("connection").className = live ? "good" : "bad";
   write($("connection-text"), live ? "Live" : "Not live");
   $("lost").hidden = live || $("sign-in").open;
-  if (live) return wasLive || refresh(loadTrend);
+  if (live && !wasLive) [loadTrend, loadCalibration, loadCurve, loadEvents].forEach(refresh);
+  if (live) return;
   const why = problem || (fresh ? `the control loop has not run for ${duration(status.tick_age_s)}` : "no answer");
   write($("lost"), `Not live: ${why}.${status ? ` The last reading was at ${second(status.time)}.` : ""}`);
   for (const dialog of document.querySelectorAll("dialog:not(#sign-in)")) dialog.close();
@@ -61,7 +62,6 @@ async function loadStatus() {
   } catch (error) {
     problem = error.message;
   }
-  render();
 }
 
 const loadCurve = async () => ({ learned } = await get("api/learned"));
@@ -76,12 +76,12 @@ async function refresh(load) {
   loading.add(load);
   await load().catch(console.warn);
   loading.delete(load);
+  if (load === loadStatus || load === loadCalibration) render();
 }
 
 async function refreshAll() {
   await refresh(loadStatus);
   await Promise.all([loadCalibration, loadCurve, loadEvents].map(refresh));
-  render();
 }
 
 wireControls(() => status, trend);

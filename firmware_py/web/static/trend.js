@@ -2,12 +2,12 @@
 
 import { get } from "./api.js";
 import { band, extent, gridLines, label, line, path, scale, svg, ticks } from "./chart.js";
-import { $, day, figure, fixed, html, minute, moment } from "./show.js";
+import { $, day, figure, fixed, html, minute, moment, second } from "./show.js";
 
 const POINTS = 600;
 const SHORTEST = 300; // seconds
 const LIVE_ROWS = 1200;
-const TIME_STEPS = [60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800, 432000, 864000];
+const TIME_STEPS = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800, 432000, 864000];
 const LEAST_RANGE = 0.6; // pH, so that noise looks as small as it is
 const [LEFT, TOP, DOSES, AXIS] = [38, 12, 0.2, 22];
 
@@ -138,13 +138,14 @@ const nearest = (items, offset) =>
   items.reduce((best, item) => (best && Math.abs(offset(best)) <= Math.abs(offset(item)) ? best : item), null);
 
 function timeLabels(start, end, x, width, y) {
-  const step = TIME_STEPS.find((each) => (end - start) / each <= width / 64) ?? TIME_STEPS.at(-1);
+  const step = TIME_STEPS.find((each) => (end - start) / each <= width / (each < 60 ? 110 : 56)) ?? TIME_STEPS.at(-1);
   const zone = 60 * new Date(1000 * end).getTimezoneOffset();
   const labels = [];
   for (let local = Math.ceil((start - zone) / step) * step; local + zone <= end; local += step) {
     const time = local + zone;
     // At noon, the date is right even if the clocks have changed since.
-    if (x(time) < width - 16) labels.push(label(x(time), y, "middle", local % 86400 ? minute(time) : day(time + 43200)));
+    const text = step < 60 ? second(time) : local % 86400 ? minute(time) : day(time + 43200);
+    if (x(time) < width - 20) labels.push(label(x(time), y, "middle", text));
   }
   return labels;
 }

@@ -134,7 +134,8 @@ def test_a_pump_run_that_was_cut_short_is_not_used_for_calibration(web):
 
     web.post("/api/hold", json={"seconds": 5000})
     assert step("start", name="base")["session"]["flows"] == pytest.approx([100, 50, 20])
-    assert "finish the calibration" in web.post("/api/auto").json()["error"]
+    for command in ("auto", "reset"):
+        assert "finish the calibration" in web.post(f"/api/{command}").json()["error"]
     step("measure", seconds=300)
     assert "wait for it to stop" in step("accept", ml=500)["error"]
     web.post("/api/end-manual")
@@ -142,6 +143,16 @@ def test_a_pump_run_that_was_cut_short_is_not_used_for_calibration(web):
     assert "nothing came out" in step("save")["error"]
     assert step("finish") == {"devices": {}, "session": None}
     assert 4800 < web.get("/api/status").json()["mode_left_s"] <= 5000  # the operator's own hold goes on
+
+
+def test_a_probe_must_be_steady_and_resuming_from_elsewhere_ends_its_calibration(web, run):
+    for action in ("start", "measure"):
+        web.post("/calibration", json={"action": action})
+    assert web.get("/api/status").json()["mode_left_s"] > 6 * 86400
+    for action in ("accept", "save", "start"):
+        assert web.post("/calibration", json={"action": action}).status_code == 400
+    run.ask("auto")
+    until(lambda: web.get("/calibration").json() == {"devices": {}, "session": None})
 
 
 def test_control_outlives_the_dashboard_and_the_dashboard_does_not_outlive_control(tmp_path):

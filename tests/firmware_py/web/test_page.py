@@ -194,7 +194,10 @@ def test_a_locked_page_with_a_month_of_history_loses_its_connection(browser, tmp
             if minute in spikes:  # one reading in a month
                 writer.add(Row(now - 60 * (30 * 1440 - minute) + 1, *[spikes[minute]] * 3, 7.0, 0.0, 0.0))
     secret = "a secret for the test"
-    with Run(tmp_path, f"{QUICK_RIG}[plant]\nstart_ph = 7.0", env={"PHLOOP_WEB_SECRET": secret}) as run, visit(browser, run) as page:
+    with (
+        Run(tmp_path, f"{QUICK_RIG}[plant]\nstart_ph = 7.0", env={"PHLOOP_WEB_SECRET": secret}) as run,
+        visit(browser, run) as page,
+    ):
         page.get_by_label("Secret").fill("a guess")
         press(page, "Unlock")
         expect(page.locator("#sign-in .problem")).to_contain_text("not accepted")
