@@ -9,7 +9,9 @@ from phloop.kernels.jit import kernel
 from phloop.kernels.kalman import kalman_drift
 from phloop.kernels.law import Known, Now, within_pumps
 from phloop.kernels.record import Record
-from phloop.kernels.watch import Watch, is_upset, observe, pace, trim_gain, uncertainty
+from phloop.kernels.watch import Watch, is_upset, observe, trim_gain, uncertainty
+
+FIXED_NOISE = 0.02  # pH
 
 
 class Stream(Record):
@@ -28,6 +30,7 @@ class Ekf(Record):
     acid_stream: Stream
     least_wb: float  # of stream 2
     most_wb_variance: float
+    adapts_drift: bool  # else Q is constant
     buffer_drift: float  # relative variance for each period
     response: float
     excitation: Excitation
@@ -63,9 +66,9 @@ def _set_drift(law: Ekf, flows: Flows, missed: float, capacity: float) -> None:
 
     The reading has `missed` the prediction by so many mol/L.
     """
-    kalman, share, watch = law.model.kalman, pace(law.known), law.watch
+    kalman, share, watch = law.model.kalman, law.watch.pace, law.watch
     surprise = max(abs(missed) - 3.0 * capacity * watch.noise, 0.0)
-    doubt = 10.0 if is_upset(watch, law.known, missed, capacity) else 1.0
+    doubt = 10.0 if is_upset(watch, missed, capacity) else 1.0
     spread = share * (capacity * uncertainty(watch)) ** 2 + doubt * surprise**2
     kalman.drift[WA4] = share * spread
     kalman.drift[WA1] = 5.0 * share**3 * spread / flows.feed**2
@@ -115,24 +118,25 @@ def _dose(law: Ekf, now: Now, trim: float) -> float:
 def step(law: Ekf, now: Now) -> float:
     known, model = law.known, law.model
     advance_blend(law.blend, known, now)
-    if math.isnan(law.expected_ph):
-        if math.isnan(now.ph):
-            return 0.0
-        model.kalman.state[WA4] -= output(model, now.ph)[0]
-        law.expected_ph = model.ph = now.ph
     flows = _flows(law)
-    predict(model, flows)
+    if not math.isnan(law.expected_ph):
+        predict(model, flows)
+    elif math.isnan(now.ph):
+        return 0.0
+    else:
+        model.kalman.state[WA4] -= output(model, now.ph)[0]
     if math.isnan(now.ph):
         kalman_drift(model.kalman)
         law.expected_ph = estimated_ph(model)
         return 0.0
-    observe(law.watch, known, now.ph)
+    observe(law.watch, now.ph)
     missed, by_wb, capacity = output(model, now.ph)
-    _set_drift(law, flows, missed, capacity)
+    if law.adapts_drift:
+        _set_drift(law, flows, missed, capacity)
     kalman_drift(model.kalman)
-    correct(model, now.ph, uncertainty(law.watch) ** 2)
+    correct(model, now.ph, (uncertainty(law.watch) if law.adapts_drift else FIXED_NOISE) ** 2)
     _keep_buffer(law, by_wb)
     law.expected_ph = estimated_ph(model)
-    trim = trim_gain(law.watch, known, now, law.asked, now.delivered)
+    trim = trim_gain(law.watch, now, law.asked, now.delivered)
     law.asked = _dose(law, now, trim) + law.excitation_flow * prbs(law.excitation)
     return within_pumps(known, law.asked)

@@ -25,6 +25,7 @@ class Glc(Record):
     watch: Watch
     pi: Pi  # from pH to v; its reset time is 1 / beta
     identifier: Identifier  # the feed's net strong charge, then its weak totals
+    static: bool  # fit Eq. 23 as it stands, and not through the tank's balance
     observer: Observer  # GLC1 only
     feed: Annotated[Array, MAX_TOTALS]  # the estimate as a liquid
     tank: Annotated[Array, MAX_TOTALS]  # as the probe sees it
@@ -86,7 +87,7 @@ def _regress(law: Glc, ph: float) -> float:
         identifier.basis[term] = share * charge
         dosed += charge * reagents
         capacity += variance * (share * law.feed[i] + reagents)
-    regress(identifier, known, seen.kept, -dosed)
+    regress(identifier, law.watch, 0.0 if law.static else seen.kept, -dosed)
     return LN10 * capacity
 
 
@@ -94,7 +95,7 @@ def _regress(law: Glc, ph: float) -> float:
 def _identify(law: Glc, ph: float) -> None:
     """Eq. 24."""
     rls = law.identifier.rls
-    identify(law.identifier, law.known, law.watch, _regress(law, ph), 0.0)
+    identify(law.identifier, law.watch, _regress(law, ph), 0.0)
     for term in range(LOAD + 1, rls.terms):
         keep_within(rls, term, LEAST_SHARE * law.known.feed[observed_total(term)], math.inf)
     for term in range(rls.terms):
@@ -115,9 +116,7 @@ def _linearise(law: Glc, now: Now) -> float:
     travel = error * min(2.0 * total_lag(known) * pi.gain, 1.0)
     if abs(travel) > 0.01:
         capacity = min(capacity, (law.misfit - imbalance(chemistry, law.tank, ph + travel)[0]) / travel)
-    per_ph = (
-        known.volume * capacity * trim_gain(law.watch, known, now, law.asked, now.delivered)
-    )  # Eq. 15's denominator
+    per_ph = known.volume * capacity * trim_gain(law.watch, now, law.asked, now.delivered)  # Eq. 15's denominator
     feed = imbalance(chemistry, law.feed, ph)[0]
     base = imbalance(chemistry, known.base_reagent, ph)[0]
     acid = imbalance(chemistry, known.acid_reagent, ph)[0]
@@ -173,7 +172,7 @@ def _unread(law: Glc) -> float:
 def _read(law: Glc, ph: float) -> None:
     if math.isnan(law.expected_ph):
         _start(law, ph)
-    observe(law.watch, law.known, ph)
+    observe(law.watch, ph)
     _identify(law, ph)
 
 

@@ -9,10 +9,9 @@ import math
 from typing import Annotated
 
 from phloop.kernels.jit import kernel
-from phloop.kernels.law import Known
 from phloop.kernels.record import Array, Record
 from phloop.kernels.rls import MAX_TERMS, Rls, rls_doubt, rls_error, rls_step
-from phloop.kernels.watch import Watch, is_upset, movement, pace, uncertainty
+from phloop.kernels.watch import Watch, is_upset, movement, uncertainty
 
 LOAD = 0
 CURVE_DRIFT = 0.1  # of a parameter's size, in each lag that the estimator is at work
@@ -20,6 +19,7 @@ CURVE_DRIFT = 0.1  # of a parameter's size, in each lag that the estimator is at
 
 class Identifier(Record):
     rls: Rls
+    resetting: bool  # without it, this is plain RLS
     basis: Annotated[Array, MAX_TERMS]  # set it before each call of `regress`
     last_basis: Annotated[Array, MAX_TERMS]
     last_target: float  # NaN at first
@@ -29,9 +29,9 @@ class Identifier(Record):
 
 
 @kernel
-def regress(identifier: Identifier, known: Known, kept: float, target: float) -> None:
+def regress(identifier: Identifier, watch: Watch, kept: float, target: float) -> None:
     """Add one period, over which the tank `kept` this share of its contents."""
-    rls, share, started = identifier.rls, pace(known), not math.isnan(identifier.last_target)
+    rls, share, started = identifier.rls, watch.pace, not math.isnan(identifier.last_target)
     for term in range(rls.terms):
         if started:
             change = identifier.basis[term] - kept * identifier.last_basis[term]
@@ -45,19 +45,21 @@ def regress(identifier: Identifier, known: Known, kept: float, target: float) ->
 
 
 @kernel
-def identify(identifier: Identifier, known: Known, watch: Watch, slope: float, scale: float) -> None:
+def identify(identifier: Identifier, watch: Watch, slope: float, scale: float) -> None:
     """Update the estimate, unless there is only noise to learn from.
 
     `slope` is what one pH is worth in the target, and `scale` the size of the other parameters: zero for their own.
     """
-    rls, share = identifier.rls, pace(known)
+    rls, share = identifier.rls, watch.pace
     error = rls_error(rls, identifier.target)
-    doubt = 1e3 if is_upset(watch, known, error, slope) else 0.1
-    if rls.regressor[LOAD] <= 0.0 or (movement(watch) < 3.0 * watch.noise and abs(error) < 3.0 * slope * watch.noise):
-        return
-    rls_doubt(rls, LOAD, doubt * share * (error / rls.regressor[LOAD]) ** 2)
-    for term in range(LOAD + 1, rls.terms):
-        rls_doubt(rls, term, share * (CURVE_DRIFT * (scale if scale > 0.0 else rls.estimate[term])) ** 2)
+    if identifier.resetting:
+        doubt = 1e3 if is_upset(watch, error, slope) else 0.1
+        quiet = movement(watch) < 3.0 * watch.noise and abs(error) < 3.0 * slope * watch.noise
+        if quiet or rls.regressor[LOAD] <= 0.0:
+            return
+        rls_doubt(rls, LOAD, doubt * share * (error / rls.regressor[LOAD]) ** 2)
+        for term in range(LOAD + 1, rls.terms):
+            rls_doubt(rls, term, share * (CURVE_DRIFT * (scale if scale > 0.0 else rls.estimate[term])) ** 2)
     rls_step(rls, identifier.target, (slope * uncertainty(watch)) ** 2 / share)
 
 

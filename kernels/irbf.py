@@ -15,7 +15,7 @@ from phloop.kernels.rbf import bell, integrated_bell
 from phloop.kernels.record import Array, Record
 from phloop.kernels.rls import MAX_TERMS
 from phloop.kernels.steering import Steering, steer, worth
-from phloop.kernels.watch import Watch, observe, pace
+from phloop.kernels.watch import Watch, observe
 
 LINE, FIRST_NODE = 1, 2  # w0 and w1 in the estimate, which starts with X*
 LEAST_OF_USUAL = 0.3
@@ -104,11 +104,11 @@ def step(law: Irbf, now: Now) -> float:
         return 0.0
     law.expected_ph = _forecast(law) if math.isnan(now.ph) else now.ph
     fill_basis(law, identifier.basis, law.expected_ph)
-    regress(identifier, known, law.blend.seen.kept, _dosed_share(law))  # Eq. 17
+    regress(identifier, law.watch, law.blend.seen.kept, _dosed_share(law))  # Eq. 17
     if not math.isnan(now.ph):
-        observe(law.watch, known, now.ph)
+        observe(law.watch, now.ph)
         slope = usable_slope(law, slope_at(law, now.ph), now.ph)
-        identify(identifier, known, law.watch, slope, slope)  # Eq. 18
-        law.usual_slope += 0.05 * pace(known) * (min(slope, 3.0 * law.usual_slope) - law.usual_slope)
+        identify(identifier, law.watch, slope if identifier.resetting else 1.0, slope)  # Eq. 18
+        law.usual_slope += 0.05 * law.watch.pace * (min(slope, 3.0 * law.usual_slope) - law.usual_slope)
         lacking = _lacking(law, now)
     return steer(law.steering, law.watch, known, now, lacking, 0.0)

@@ -87,6 +87,7 @@ def pose(law: PhLevel, level: float, ions: float, side: float) -> Problem:
     by_flow = law.level.response / law.litres_per_metre
     by_ions = law.root_weight * law.ions.response / (law.litres_per_metre * level)
     level_target = law.level.aim - level + by_flow * law.drain * math.sqrt(level)
+    dosed = law.density * (law.blend.base_flow + law.blend.acid_flow)
     return Problem(
         by_flow,
         by_flow * law.density,
@@ -95,7 +96,7 @@ def pose(law: PhLevel, level: float, ions: float, side: float) -> Problem:
         by_ions,
         by_ions * ((law.base_ions if side > 0.0 else law.acid_ions) - law.density * ions),
         law.root_weight * (law.ions.aim - ions),
-        clip((level_target + SPARE_LEVEL * law.level_setpoint) / by_flow, 0.0, law.most_feed),
+        clip((level_target + SPARE_LEVEL * law.level_setpoint) / by_flow - dosed, 0.0, law.most_feed),
         law.known.base_max if side > 0.0 else law.known.acid_max,
         DISTURBANCE_SHARE * abs(law.inlet_ions - ions),
     )

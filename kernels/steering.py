@@ -30,6 +30,6 @@ def steer(steering: Steering, watch: Watch, known: Known, now: Now, lacking: flo
     if math.isnan(lacking):
         steering.asked = math.nan
         return 0.0
-    lacking *= trim_gain(watch, known, now, steering.asked, steering.asked - shortfall)
+    lacking *= trim_gain(watch, now, steering.asked, steering.asked - shortfall)
     steering.asked = asked = pi_step(steering.pi, lacking, known.period) + dither
     return within_pumps(known, asked / (steering.base_strength if asked > 0.0 else -steering.acid_strength))

@@ -3,14 +3,14 @@
 import math
 
 from phloop.kernels.jit import kernel
-from phloop.kernels.law import Known, Now, clip, total_lag
+from phloop.kernels.law import Now, clip
 from phloop.kernels.record import Record
 
-LEAST_NOISE = 0.002
+LEAST_NOISE, MOST_NOISE = 0.002, 0.1
 NOISE_READINGS = 50.0
 TIMING_ERROR = 0.3  # of the dead time and the probe's lag
 LEAST_TRIM, MOST_TRIM = 0.01, 100.0
-# In lags of the rig:
+# In lags:
 UPSET, BETWEEN_UPSETS = 2.0, 10.0
 SWING = 8.0  # a half cycle shorter than this comes from too much gain
 STALL = 4.0
@@ -18,6 +18,7 @@ TRIM_MEMORY = 100.0
 
 
 class Watch(Record):
+    pace: float  # the period, in lags: the time within which the loop cannot answer
     last: float  # NaN before the first reading
     change: float
     noise: float  # standard deviation, in pH
@@ -34,21 +35,15 @@ class Watch(Record):
 
 
 @kernel
-def observe(watch: Watch, known: Known, ph: float) -> None:
+def observe(watch: Watch, ph: float) -> None:
     if math.isnan(watch.last):
         watch.last = watch.smooth = ph
     change = ph - watch.last
     # The mean size of white noise's second difference is 1.95 sd. The cap keeps a true move out of it.
     sample = min(abs(change - watch.change) / 1.95, 3.0 * watch.noise)
-    watch.noise = max(watch.noise + (sample - watch.noise) / NOISE_READINGS, LEAST_NOISE)
+    watch.noise = clip(watch.noise + (sample - watch.noise) / NOISE_READINGS, LEAST_NOISE, MOST_NOISE)
     watch.last, watch.change = ph, change
-    watch.smooth += pace(known) * (ph - watch.smooth)
-
-
-@kernel
-def pace(known: Known) -> float:
-    """The share of a gap that a filter as slow as the rig's lag closes in a period."""
-    return known.period / (0.5 * known.period + total_lag(known))
+    watch.smooth += watch.pace * (ph - watch.smooth)
 
 
 @kernel
@@ -63,29 +58,29 @@ def uncertainty(watch: Watch) -> float:
 
 
 @kernel
-def is_upset(watch: Watch, known: Known, error: float, slope: float) -> bool:
+def is_upset(watch: Watch, error: float, slope: float) -> bool:
     """Whether the load has just changed, by the model's `error`, of which `slope` is one pH's worth.
 
     A new load moves pH with no change of dose, which looks like a liquid without buffer. So a sudden error
     is put down to the load alone for a while; the curve is learned from the answer to the doses that follow.
     """
     size = abs(error)
-    watch.since_upset += pace(known)
+    watch.since_upset += watch.pace
     if watch.since_upset > BETWEEN_UPSETS and size > 3.0 * max(watch.usual_error, slope * watch.noise):
         watch.since_upset = 0.0
-    watch.usual_error += 0.1 * pace(known) * (size - watch.usual_error)
+    watch.usual_error += 0.1 * watch.pace * (size - watch.usual_error)
     return watch.since_upset < UPSET
 
 
 @kernel
-def trim_gain(watch: Watch, known: Known, now: Now, asked: float, given: float) -> float:
+def trim_gain(watch: Watch, now: Now, asked: float, given: float) -> float:
     """A factor on the loop's gain: 1, unless the loop swings without dying down, or stalls off the setpoint.
 
     There is no stall while the pumps have not `given` what was `asked`.
     """
     if not watch.trimming:
         return 1.0
-    error, lags = now.setpoint - now.ph, known.period / total_lag(known)
+    error, lags = now.setpoint - now.ph, watch.pace
     size, outside = abs(error), abs(error) > 0.02 + 4.0 * watch.noise
     watch.age += lags
     if outside and error * watch.side <= 0.0:

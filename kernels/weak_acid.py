@@ -1,7 +1,8 @@
 """Sung, Lee, Choi and Lee, "Adaptive Control for pH Systems": any feed taken as one fictitious weak acid.
 
-Eq. 18 is divided by Ka, so that its parameters are Ca0 and 1 / Ka. A rig with an acid pump has a fictitious
-strong base in its feed as well, so that the weak acid can stand for a load of either sign.
+The parameters of Eq. 18 are Ka Ca0 and Ka. Far above the pKa it is met by making both zero, which sends the
+gain up without limit; so by default it is `divided` by Ka, and they are Ca0 and 1 / Ka. A rig with an acid pump
+has a fictitious strong base in its feed as well, so that the weak acid can stand for a load of either sign.
 """
 
 import math
@@ -14,10 +15,10 @@ from phloop.kernels.jit import kernel
 from phloop.kernels.law import Known, Now, clip
 from phloop.kernels.record import Record
 from phloop.kernels.steering import Steering, steer, worth
-from phloop.kernels.watch import Watch, observe, pace
+from phloop.kernels.watch import Watch, observe
 
-WEAKNESS = 1  # in the estimate, after Ca0: 1 / Ka, times [H+] at the rig file's setpoint
-LEAST_WEAKNESS, MOST_WEAKNESS = 1e-6, 100.0
+SHAPE = 1  # in the estimate, after the load: Ka over `unit`, or its inverse
+LEAST_SHAPE = 1e-6
 
 
 class WeakAcid(Record):
@@ -32,15 +33,24 @@ class WeakAcid(Record):
     unit: float  # [H+] at the rig file's setpoint
     feed_base: float
     total: float  # Ca of Eq. 8, on the estimate
-    usual_weakness: float
+    divided: bool
+    usual_shape: float
     expected_ph: float
+
+
+@kernel
+def fictitious_acid(law: WeakAcid) -> tuple[float, float]:
+    """Ca0, and the weakness: `unit` over Ka."""
+    estimate = law.identifier.rls.estimate
+    load = max(estimate[LOAD], 0.0)
+    return (load, estimate[SHAPE]) if law.divided else (load / estimate[SHAPE], 1.0 / estimate[SHAPE])
 
 
 @kernel
 def titrate(law: WeakAcid, ph: float) -> tuple[float, float]:
     """Eq. 28 times Cb0: the mol/L of strong base that were dosed into a tank at `ph`. Also its slope."""
-    estimate, share, h = law.identifier.rls.estimate, feed_share(law.blend.seen), math.exp(-LN10 * ph)
-    oh, ionised = law.known.chemistry.kw / h, 1.0 / (1.0 + estimate[WEAKNESS] * h / law.unit)
+    weakness, share, h = fictitious_acid(law)[1], feed_share(law.blend.seen), math.exp(-LN10 * ph)
+    oh, ionised = law.known.chemistry.kw / h, 1.0 / (1.0 + weakness * h / law.unit)
     anion = law.total * ionised
     return anion - share * law.feed_base + oh - h, LN10 * (anion * (1.0 - ionised) + h + oh)
 
@@ -56,18 +66,19 @@ def _regress(law: WeakAcid, ph: float) -> None:
     """Eqs. 15 and 18."""
     identifier, share, h = law.identifier, feed_share(law.blend.seen), math.exp(-LN10 * ph)
     anion = _dosed(law) + share * law.feed_base + h - law.known.chemistry.kw / h
-    identifier.basis[LOAD], identifier.basis[WEAKNESS] = share, -anion * h / law.unit
-    regress(identifier, law.known, law.blend.seen.kept, anion)
+    weighted = anion * h / law.unit
+    identifier.basis[LOAD], identifier.basis[SHAPE] = share, -weighted if law.divided else -anion
+    regress(identifier, law.watch, law.blend.seen.kept, anion if law.divided else weighted)
 
 
 @kernel
-def _identify(law: WeakAcid, now: Now) -> None:
-    rls = law.identifier.rls
-    slope = titrate(law, now.ph)[1] * (1.0 + rls.estimate[WEAKNESS] * math.exp(-LN10 * now.ph) / law.unit)
-    identify(law.identifier, law.known, law.watch, slope, 0.0)
-    usual = law.usual_weakness  # two parameters misfit a far part of the curve, so they may only move slowly
-    keep_within(rls, WEAKNESS, max(0.3 * usual, LEAST_WEAKNESS), min(3.0 * usual, MOST_WEAKNESS))
-    law.usual_weakness += 0.05 * pace(law.known) * (rls.estimate[WEAKNESS] - usual)
+def _identify(law: WeakAcid, ph: float) -> None:
+    rls, h, usual = law.identifier.rls, math.exp(-LN10 * ph) / law.unit, law.usual_shape
+    factor = 1.0 + rls.estimate[SHAPE] * h if law.divided else rls.estimate[SHAPE] + h
+    identify(law.identifier, law.watch, factor * titrate(law, ph)[1], 0.0)
+    # Two parameters misfit a far part of the curve, so Ka may only move slowly.
+    keep_within(rls, SHAPE, max(0.3 * usual, LEAST_SHAPE), min(3.0 * usual, 1.0 / LEAST_SHAPE))
+    law.usual_shape += 0.05 * law.watch.pace * (rls.estimate[SHAPE] - usual)
 
 
 @kernel
@@ -79,20 +90,38 @@ def _forecast(law: WeakAcid, dosed_before: float) -> float:
 
 
 @kernel
+def _steady_base(law: WeakAcid, ph: float, strength: float) -> float:
+    """Eq. 28 times Cb0, with the feed's share that belongs to `ph` and not the present one."""
+    h = math.exp(-LN10 * ph)
+    water = law.known.chemistry.kw / h - h
+    demand = (titrate(law, ph)[0] - water) / feed_share(law.blend.seen)
+    return (demand + water) / max(1.0 + demand / strength, 0.1)
+
+
+@kernel
+def _dosing_rate(law: WeakAcid, start: float, end: float, strength: float) -> float:
+    """Eqs. 20 and 24, or 21 and 25: the mol/s that take Cb from `start` to `end` while a value is held."""
+    rate, per_flow = 0.0, law.dither.hold * law.known.period / law.known.volume
+    for _ in range(4):  # the dose's own flow is a small part of the washout
+        through = law.blend.flow + max(rate / strength, 0.0)
+        rate = through * (start + (start - end) / math.expm1(-through * per_flow))
+    return rate
+
+
+@kernel
 def dither_size(law: WeakAcid, ph: float, dose: float) -> float:
-    """Eqs. 19 to 25: how much more it takes, in mol/s, to raise pH by alpha a second time than the first."""
-    through = law.blend.flow + abs(dose)
-    renewed = -math.expm1(-through * law.dither.hold * law.known.period / law.known.volume)
-    start, once = titrate(law, ph)[0], titrate(law, ph + law.dither_ph)[0]
-    twice = titrate(law, ph + 2.0 * law.dither_ph)[0]
-    more = (twice - once - (1.0 - renewed) * (once - start)) / renewed
-    return min(abs(more) * through, law.most_dither)
+    """Eq. 19: how much more it takes, in mol/s, to raise pH by alpha a second time than the first."""
+    strength = law.steering.acid_strength if dose < 0.0 else law.steering.base_strength
+    start, once = _steady_base(law, ph, strength), _steady_base(law, ph + law.dither_ph, strength)
+    twice = _steady_base(law, ph + 2.0 * law.dither_ph, strength)
+    more = _dosing_rate(law, once, twice, strength) - _dosing_rate(law, start, once, strength)
+    return min(abs(more), law.most_dither)
 
 
 @kernel
 def _start(law: WeakAcid, ph: float) -> None:
     """Take the tank to hold the reagent that the first estimate needs for the first reading."""
-    law.total = law.identifier.rls.estimate[LOAD]
+    law.total = fictitious_acid(law)[0]
     held, seen = titrate(law, ph)[0], law.blend.seen
     if held > 0.0:
         seen.of_base = held / (held + law.steering.base_strength)
@@ -109,13 +138,13 @@ def step(law: WeakAcid, now: Now) -> float:
         return 0.0
     if math.isnan(law.expected_ph):
         _start(law, now.ph)
-    fed = feed_share(law.blend.seen) * max(law.identifier.rls.estimate[LOAD], 0.5 * law.total)
+    fed = feed_share(law.blend.seen) * max(fictitious_acid(law)[0], 0.5 * law.total)
     law.total += (1.0 - law.blend.seen.kept) * (fed - law.total)
     law.expected_ph = _forecast(law, dosed_before) if math.isnan(now.ph) else now.ph
     _regress(law, law.expected_ph)
     if not math.isnan(now.ph):
-        observe(law.watch, known, now.ph)
-        _identify(law, now)
+        observe(law.watch, now.ph)
+        _identify(law, now.ph)
         if is_due(law.dither):
             law.dither.value = dither_size(law, now.ph, now.delivered) * uniform(law.dither)
         lacking = titrate(law, now.setpoint)[0] - titrate(law, now.ph)[0]

@@ -16,17 +16,17 @@ from phloop.kernels.chemistry import imbalance
 from phloop.kernels.excitation import Excitation
 from phloop.kernels.invariants import Invariants, output
 from phloop.kernels.law import Known, total_lag
-from phloop.kernels.watch import pace
 
 RESPONSE_LAGS = 1.5
 PRBS_LAGS = 5.0
 BUFFER_DRIFT = 0.015  # of its total, in one lag
+FIXED_DRIFT = np.array([0.0, 0.0, 0.01, 0.05])  # in a minute: Wa1 by the pump's range, and Wb2 by its total
 FIRST_DOUBT = 0.3
 
 
 class EkfTuning(Table):
     response: Duration | None = Field(default=None, gt=0.0)
-    trim: bool = True
+    published: bool = False  # a constant Q and R, and no trim of the gain
     prbs: Flow = Field(default=0.0, ge=0.0)
     prbs_hold: Duration | None = Field(default=None, gt=0.0, le=1e6)
     buffer_flow: Flow = Field(default=0.0, ge=0.0)  # the part of tank.flow that is a stream of buffer salt
@@ -68,18 +68,21 @@ class EkfLaw(learning.LearningLaw):
         wa1 = (blend.flow * wa + q2 * wb2 * model.buffer_charge) / q1
         model.kalman.state[:] = -water - wb4 * by_wb, wb4, wa1, wb2
         # The buffer may be wrong all through at a known pH, and each state by a part on its own.
+        reach = learning.full_pump(known, setpoint) / q1
         together = np.array([-by_wb * wb4, wb4, 0.0, wb2])
-        alone = FIRST_DOUBT * np.array([0.1 * wb4, 0.1 * wb4, learning.full_pump(known, setpoint) / q1, wb2])
+        alone = FIRST_DOUBT * np.array([0.1 * wb4, 0.1 * wb4, reach, wb2])
         model.kalman.covariance[:] = np.outer(together, together) + np.diag(alone**2)
+        model.kalman.drift[:] = FIXED_DRIFT**2 * known.period / 60.0 * np.square([0.0, 0.0, reach, wb2])
         base, acid = (
             ekf.Stream(wa=-imbalance(known.chemistry, reagent, setpoint)[0] - water - background, wb=background)
             for reagent in (known.base_reagent, known.acid_reagent)
         )
+        trimming = not (tuning.published or tuning.prbs)  # the trim would take a PRBS for a swing
         hold = tuning.prbs_hold or PRBS_LAGS * total_lag(known)
         self.state = ekf.Ekf(
             known=known,
             blend=blend,
-            watch=learning.new_watch(tuning.trim and not tuning.prbs),  # it would take the PRBS for a swing
+            watch=learning.new_watch(known, tuning.response, trimming),
             model=model,
             buffer_flow=tuning.buffer_flow,
             feed_wb=background,
@@ -87,7 +90,8 @@ class EkfLaw(learning.LearningLaw):
             acid_stream=acid,
             least_wb=0.01 * wb2,
             most_wb_variance=(3.0 * wb2) ** 2,
-            buffer_drift=BUFFER_DRIFT**2 * pace(known),
+            adapts_drift=not tuning.published,
+            buffer_drift=BUFFER_DRIFT**2 * learning.pace(known, tuning.response),
             response=tuning.response or RESPONSE_LAGS * total_lag(known),
             excitation=Excitation(register=1, hold=math.ceil(hold / known.period)),
             excitation_flow=tuning.prbs,

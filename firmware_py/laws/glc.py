@@ -35,15 +35,17 @@ class Glc2Law(learning.LearningLaw):
         self.state = glc.Glc(
             known=known,
             blend=blend,
-            watch=learning.new_watch(tuning.trim),
+            watch=learning.new_watch(known, tuning.response, not tuning.published),
             pi=Pi(gain=1.0 / response, reset_time=tuning.reset_time or 2.0 * response),
             identifier=learning.new_identifier(known, tuning, [known.feed[STRONG], *weak], spread),
+            static=tuning.published,
             observer=Observer(order=order, gain=[*OBSERVER_GAIN[:order], *[0.0] * (ORDER - order)]),
             feed=known.feed,
             tank=known.feed,
             asked=math.nan,
             expected_ph=math.nan,
         )
+        self.state.identifier.resetting = True  # this paper has it too
 
     def learned(self, setpoint: float) -> Learned:
         chemistry, state = self.state.known.chemistry, self.state

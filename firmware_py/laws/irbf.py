@@ -18,6 +18,7 @@ from phloop.kernels.record import Array
 from phloop.kernels.rls import MAX_TERMS
 
 NODES = MAX_TERMS - irbf.FIRST_NODE
+PUBLISHED_COVARIANCE = 20.0
 OFFSET_SPREAD = 100.0  # X* is a share, so this leaves it free
 
 
@@ -49,10 +50,13 @@ class IrbfLaw(learning.LearningLaw):
             ph, demand = np.linspace(centres[0], centres[-1], 31), learning.feed_demand(known, setpoint)
             slopes, blank = _feed_slopes(known, molarity, ph), IrbfCurve(centres.tolist(), tuning.form, setpoint)
             weights = list(blank.fit_slope(ph, slopes, demand / (molarity + abs(demand)), errors=slopes).weights)
+        least_slope = spread.min()
+        if tuning.published:
+            spread[:] = math.sqrt(PUBLISHED_COVARIANCE)
         self.state = irbf.Irbf(
             known=known,
             blend=learning.new_blend(known),
-            watch=learning.new_watch(tuning.trim),
+            watch=learning.new_watch(known, tuning.response, not tuning.published),
             steering=steering,
             identifier=learning.new_identifier(known, tuning, weights, [OFFSET_SPREAD, *spread]),
             form=form,
@@ -60,7 +64,7 @@ class IrbfLaw(learning.LearningLaw):
             molarity=molarity,
             reference=[0.0, setpoint, *(integrated_bell(form, setpoint - centre) for centre in centres)],
             aim_ph=math.nan,
-            usual_slope=spread.min(),
+            usual_slope=least_slope,
             expected_ph=math.nan,
         )
 

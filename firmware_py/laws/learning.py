@@ -18,7 +18,7 @@ from phloop.kernels.identify import Identifier
 from phloop.kernels.law import Known, strength, total_lag
 from phloop.kernels.rls import Rls
 from phloop.kernels.steering import Steering
-from phloop.kernels.watch import Watch, pace
+from phloop.kernels.watch import Watch
 
 BATCH_LAGS = 50.0  # the residence time of the slow feed that stands for a batch's load
 MEMORY_LAGS = 10.0
@@ -28,7 +28,7 @@ GUESSED_NOISE = 0.01
 
 class LearningTuning(PiTuning):
     forgetting: Number | None = Field(default=None, ge=0.5, le=1.0)
-    trim: bool = True
+    published: bool = False  # the estimator as its paper has it, and no trim of the gain
 
 
 class LearningLaw(Law):
@@ -58,8 +58,14 @@ def new_blend(known: Known) -> Blend:
     return Blend(least_flow=least, flow=max(known.flow, least))
 
 
-def new_watch(trim: bool) -> Watch:
-    return Watch(last=np.nan, noise=GUESSED_NOISE, since_upset=np.inf, trimming=trim, trim=1.0)
+def pace(known: Known, response: float | None) -> float:
+    """The period, over the lag of the rig or of a loop that is tuned to be slower."""
+    return known.period / max(total_lag(known) + 0.5 * known.period, 2.0 * known.period, 0.4 * (response or 0.0))
+
+
+def new_watch(known: Known, response: float | None, trimming: bool) -> Watch:
+    share = pace(known, response)
+    return Watch(pace=share, last=np.nan, noise=GUESSED_NOISE, since_upset=np.inf, trimming=trimming, trim=1.0)
 
 
 def new_identifier(
@@ -67,10 +73,10 @@ def new_identifier(
 ) -> Identifier:
     """`spread` is each term's standard deviation at first, and at most."""
     terms = len(estimate)
-    rls = Rls(terms=terms, forgetting=tuning.forgetting or 1.0 - pace(known) / MEMORY_LAGS)
+    rls = Rls(terms=terms, forgetting=tuning.forgetting or 1.0 - pace(known, tuning.response) / MEMORY_LAGS)
     rls.estimate[:terms], rls.ceiling[:terms] = estimate, np.square(spread)
     rls.covariance[:] = np.diag(rls.ceiling)
-    return Identifier(rls=rls, last_target=np.nan)
+    return Identifier(rls=rls, resetting=not tuning.published, last_target=np.nan)
 
 
 def new_steering(known: Known, tuning: PiTuning, setpoint: float) -> Steering:

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from pydantic import Field
 
 from phloop.firmware_py.laws import learning
@@ -24,7 +25,8 @@ class WeakAcidTuning(learning.LearningTuning):
 class WeakAcidLaw(learning.LearningLaw):
     Tuning = WeakAcidTuning
     step = staticmethod(weak_acid.step)
-    remembered = ("identifier.rls.estimate", "unit", "feed_base", "usual_weakness", "steering.pi.integral")
+    premises = (*learning.LearningLaw.premises, "divided")
+    remembered = ("identifier.rls.estimate", "unit", "feed_base", "usual_shape", "steering.pi.integral")
 
     def __init__(self, rig: Rig, tuning: WeakAcidTuning) -> None:
         known, setpoint = know(rig), rig.control.setpoint
@@ -33,16 +35,18 @@ class WeakAcidLaw(learning.LearningLaw):
         feed_base = -2.0 * known.acid_max * steering.acid_strength / blend.flow
         anion = feed_base + (GUESSED_LOAD * full / blend.flow if known.base_max else 0.0)
         # The acid that has the first guess of the capacity, which is LN10 anion weakness / (1 + weakness).
-        free = clip(learning.first_capacity(rig, known) / (LN10 * anion), weak_acid.LEAST_WEAKNESS, 0.5)
+        free = clip(learning.first_capacity(rig, known) / (LN10 * anion), weak_acid.LEAST_SHAPE, 0.5)
         weakness = free / (1.0 - free)
-        identifier = learning.new_identifier(
-            known, tuning, [anion * (1.0 + weakness), weakness], [1e3 * full / blend.flow, 10.0]
-        )
-        identifier.rls.covariance[weak_acid.WEAKNESS, weak_acid.WEAKNESS] = weakness**2
+        total, reach, divided = anion * (1.0 + weakness), full / blend.flow, not tuning.published
+        shape, by_total = (weakness, 1.0) if divided else (1.0 / weakness,) * 2
+        identifier = learning.new_identifier(known, tuning, [total * by_total, shape], [1e6 * reach, 1e6])
+        # The load is as doubtful as the pump is large, and the shape as itself.
+        along = np.array([0.0 if divided else total * shape, shape])
+        identifier.rls.covariance[:2, :2] = np.outer(along, along) + np.diag([(reach * by_total) ** 2, 0.0])
         self.state = weak_acid.WeakAcid(
             known=known,
             blend=blend,
-            watch=learning.new_watch(tuning.trim),
+            watch=learning.new_watch(known, tuning.response, not tuning.published),
             steering=steering,
             identifier=identifier,
             dither=Excitation(register=1, hold=math.ceil(total_lag(known) / known.period)),
@@ -50,8 +54,9 @@ class WeakAcidLaw(learning.LearningLaw):
             most_dither=MOST_DITHER * full,
             unit=10.0**-setpoint,
             feed_base=feed_base,
-            total=anion * (1.0 + weakness),
-            usual_weakness=weakness,
+            total=total,
+            divided=divided,
+            usual_shape=shape,
             expected_ph=math.nan,
         )
 

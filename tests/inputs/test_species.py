@@ -6,7 +6,14 @@ from phloop.inputs.species import Catalogue
 
 @pytest.mark.parametrize(
     ("name", "percent", "molarity"),
-    [("HCl", 37, 12.0), ("NaOH", 50, 19.1), ("H2SO4", 98, 18.4), ("H3PO4", 85, 14.6), ("NH3", 28, 14.8), ("HNO3", 70, 15.7)],
+    [
+        ("HCl", 37, 12.0),
+        ("NaOH", 50, 19.1),
+        ("H2SO4", 98, 18.4),
+        ("H3PO4", 85, 14.6),
+        ("NH3", 28, 14.8),
+        ("HNO3", 70, 15.7),
+    ],
 )
 def test_percent_gives_the_molarity_on_suppliers_labels(name, percent, molarity):
     assert Catalogue().molarity(name, f"{percent} %") == pytest.approx(molarity, rel=0.025)
