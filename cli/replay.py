@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _laws(rig: Rig, names: list[str] | None) -> list[str]:
     for name in names or ():
         if not estimates(rig.with_law(name)):
-            raise InputError(f"--law {name} has no model to forecast with; try auto")
+            raise InputError(f"--law {name} has no model that forecasts from pH and flows alone; try auto")
     return list(dict.fromkeys(names or [rig.control.law if estimates(rig) else "auto"]))
 
 
@@ -102,10 +102,13 @@ def main(args: argparse.Namespace) -> int:
         laws = _laws(ticks.rig, args.law)
     plan = Plan.of(ticks, args.horizon)
     notes += log.notes + _remarks(rig, ticks, plan, args.horizon)
-    for each in notes:
-        note(f"note: {each}")
     with progress_bar() as bar, in_file(args.rig):
         runs = {law: replay(ticks, plan, law, _stage(bar, law)) for law in laws}
+    notes += [
+        f"{law} failed {run.failures:,} forecasts, scored as no change" for law, run in runs.items() if run.failures
+    ]
+    for each in notes:
+        note(f"note: {each}")
     if args.plot:
         plot_replay(args.file.name, ticks, plan, runs, args.plot)
     results = {law: _describe(ticks, plan, run) for law, run in runs.items()}

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from phloop.inputs.errors import InputError
 
 DAY = 86400.0
+LARGEST = 1e18  # instruments write 9.9e37 and the like for an overload
 _NUMBER = re.compile(
     r"([+-]?(?:\d(?:[\d.,']|\s(?=\d{3}\b))*(?<![,'])|[.,]\d+)(?:[eE][+-]?\d+)?)\s*([%°]?[^\W\d]*3?(?:/\w+)?)"
 )
@@ -60,7 +61,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
 
 
 def to_number(digits: str, mark: str) -> float:
-    """NaN if they make no finite number. A lone mark of the other style is a decimal one, unless it groups three."""
+    """NaN if they make no usable number. A lone mark of the other style is a decimal one, unless it groups three."""
     digits, other = re.sub(r"[\s']", "", digits), "." if mark == "," else ","
     if _GROUPED[other].fullmatch(digits.partition(mark or ".")[0]):
         if not mark and "." not in digits:
@@ -70,7 +71,7 @@ def to_number(digits: str, mark: str) -> float:
         value = float(digits.replace(",", "."))
     except ValueError:
         return math.nan
-    return value if math.isfinite(value) else math.nan
+    return value if abs(value) < LARGEST else math.nan
 
 
 class Stamp(NamedTuple):

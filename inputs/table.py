@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from phloop.inputs.cells import decimal_mark, is_missing, split_number, to_number, to_stamp
+from phloop.inputs.cells import LARGEST, decimal_mark, is_missing, split_number, to_number, to_stamp
 from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.header import Column, find_columns, words_of
 from phloop.inputs.rows import SAMPLE_ROWS, read_rows
@@ -131,7 +131,7 @@ class DataTable:
             if "_" not in cell and not (swap and swap in cell):
                 try:
                     value = float(cell.replace(",", ".") if swap else cell)
-                    return (value if math.isfinite(value) else math.nan,)
+                    return (value if abs(value) < LARGEST else math.nan,)
                 except ValueError:
                     pass
             digits, unit = split_number(cell) or ("", "")

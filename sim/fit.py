@@ -14,7 +14,7 @@ from phloop.firmware_py.irbf_curve import IrbfCurve
 from phloop.inputs.errors import InputError
 from phloop.inputs.units import ML
 from phloop.kernels.record import Array
-from phloop.sim.fit_acids import PH_ERROR, Misfit, Mixture, Reagent, fit_acids, noise_of
+from phloop.sim.fit_acids import PH_ERROR, WATER, Misfit, Mixture, Reagent, fit_acids, noise_of
 from phloop.sim.titration import LEAST_POINTS, Titration
 
 Mask = NDArray[np.bool_]
@@ -23,6 +23,7 @@ END_POINT_STEEPNESS = 2.0  # times the flattest slope on either side
 SLIP_PH = 0.15  # a slip is further than this from the curve
 SLIP_NOISES = 6.0  # and than this many times the scatter
 HOLDS_PH = 0.1
+PROBE_DOUBT = 0.7  # pH by which readings may pass the titrant's own
 LEAST_SPAN = 0.2  # pH
 SPARSE = 0.15  # the gap around an end point, as a share of its volume
 DOUBTFUL_SHIFT = 0.2  # pH; more than activities explain
@@ -118,7 +119,9 @@ def _curve(points: Titration, mixture: Mixture) -> tuple[Array, Array]:
     reached = points.side * titrant.imbalance(mixture)[0] > 0.0
     volume = np.where(reached, titrant.needed(mixture) * points.sample, np.inf)
     first, last = np.searchsorted(volume, [0.0, 1.3 * points.volume[-1]])
-    span = slice(max(first - 1, 0), max(last + (last < len(volume) and reached[last]), first + 2))
+    span = slice(max(first - 1, 0), min(last + 1, int(reached.sum())))
+    if len(volume[span]) < 2:
+        raise InputError("no curve fits these points; are --sample and --titrant right?")
     return volume[span], titrant.ph[span]
 
 
@@ -159,8 +162,8 @@ def _check(points: Titration) -> None:
         raise InputError(f"fewer than {LEAST_POINTS} points lie on a rising or falling curve; are the columns right?")
     if np.ptp(points.ph) < LEAST_SPAN:
         raise InputError(f"pH moves by less than {LEAST_SPAN}, too little to fit; add more or stronger titrant")
-    offered = points.side * Reagent(points.titrant, np.array([np.median(points.ph)])).imbalance()[0]
-    if offered[0] <= 1e-7:
+    titrant = Reagent(points.titrant, np.array([np.median(points.ph), points.ph[-2] - points.side * PROBE_DOUBT]))
+    if points.side * titrant.imbalance()[0][0] <= 1e-7 or points.side * titrant.imbalance(WATER)[0][1] <= 0.0:
         trend = "rises" if points.side > 0.0 else "falls"
         raise InputError(f"pH {trend} from {points.ph[0]:.2f} to {points.ph[-1]:.2f}, which this --titrant cannot do")
 

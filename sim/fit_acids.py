@@ -54,6 +54,9 @@ class Mixture:
         return self.strong - split @ self.molarity + water, capacity
 
 
+WATER = Mixture(0.0, np.zeros(0), np.zeros(0))
+
+
 def _split(ph: Array, pka: Array) -> Array:
     """The share of each acid that has lost its proton."""
     return 1.0 / (1.0 + 10.0 ** (pka - ph[:, None]))
@@ -70,7 +73,7 @@ class Reagent:
     def _dry(self) -> tuple[Array, Array]:
         chemistry, (totals,) = tabulate([self.liquid])
         excess, capacity = np.array([imbalance(chemistry, totals, each) for each in self.ph]).T
-        water, water_capacity = Mixture(0.0, np.zeros(0), np.zeros(0)).own_water(self.ph)
+        water, water_capacity = WATER.own_water(self.ph)
         return excess - water, capacity - water_capacity
 
     def imbalance(self, sample: Mixture | None = None) -> tuple[Array, Array]:

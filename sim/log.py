@@ -124,6 +124,8 @@ def read_log(
             counts = columns[stream][rows]
             if np.isnan(counts).all() and stream != "feed":
                 raise table.error(f"{chosen[stream].column} has no numbers")
-            if stream != "feed" or np.nansum(counts) > 0.0:  # phloop's own logs show 0 where there is no feed pump
+            if stream == "feed" and not np.nansum(counts):  # as in phloop's own logs, where no feed is measured
+                notes.append(f"{chosen[stream].column} shows no flow, so tank.flow is used")
+            else:
                 given[stream] = _given(chosen[stream], time, counts, flows_before, notes)
     return Log(time, ph, given, _usual_step(time[~np.isnan(ph)]), notes)

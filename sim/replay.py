@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phloop.firmware_py.controller import build_law
+from phloop.firmware_py.laws import find_law
 from phloop.firmware_py.laws.base import Law, Learned, know
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.errors import InputError
@@ -80,7 +81,10 @@ def to_ticks(log: Log, rig: Rig) -> Ticks:
     flow = mean_flow("feed") if "feed" in log.given else np.full(len(time), rig.tank.flow or cancelled)
     tank = rig.tank.model_copy(update={"flow": rig.tank.flow or float(flow.mean())})
     control = rig.control.model_copy(update={"period": period})
-    return Ticks(rig.model_copy(update={"tank": tank, "control": control}), time, ph, dose, flow, starts)
+    pumps = rig.pumps.model_copy(update={"feed": None})  # its flow is in the log; no law need drive it
+    return Ticks(
+        rig.model_copy(update={"tank": tank, "control": control, "pumps": pumps}), time, ph, dose, flow, starts
+    )
 
 
 class Errors(NamedTuple):
@@ -127,8 +131,8 @@ class Replay:
 
 
 def estimates(rig: Rig) -> bool:
-    """Whether the rig's law has a model that can forecast."""
-    return "expected_ph" in build_law(rig).state.dtype.names
+    """Whether the rig's law has a model that can forecast from pH and flows alone."""
+    return not find_law(rig.control.law).drives_feed and "expected_ph" in build_law(rig).state.dtype.names
 
 
 def _resumed(rig: Rig, earlier: Law) -> Law:

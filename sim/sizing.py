@@ -14,7 +14,7 @@ USUAL_LOAD = (0.1, 0.7)  # of a pump's range
 SLOWEST_PUMP = 1.0 * ML_PER_MIN  # small peristaltic pumps are erratic below about this
 MOST_DILUTION = 0.1
 BATCH_LAGS = 10.0  # a good batch pump takes this many loop delays to give the whole dose
-TOUCHY = 0.02  # share of the dose that moves pH by 0.1
+TOUCHY = 0.01  # share of the dose that moves pH by 0.1
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,7 @@ def size_rig(rig: Rig, liquid: Mixture, setpoint: float) -> Sizing:
         advice.append(f"Few pumps are steady below {_flow(SLOWEST_PUMP)}: a weaker reagent is the better cure.")
     if 0.1 * capacity < TOUCHY * abs(excess):
         share = 0.1 * capacity / abs(excess)
-        advice.append(
-            f"The curve is steep here: {100 * share:.2g} % more reagent moves pH by 0.1. Expect it to wander."
-        )
+        advice.append(f"The curve is steep here: {100 * share:.2g} % more reagent moves pH by 0.1; use a steady pump.")
     return Sizing(side, ratio, good, advice)
 
 

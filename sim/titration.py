@@ -49,7 +49,7 @@ def _rank_volume(column: Column) -> int | None:
         return None
     derived = bool(_OTHER_WORDS & words) or any(word.startswith("\N{GREEK SMALL LETTER DELTA}") for word in words)
     if PORTION.factor(column.unit):
-        return 4 if derived else 0 if named else 1
+        return 4 if derived else 0
     return 2 if not (derived or column.unit) and (named or words & {"naoh", "hcl", "koh", "acid", "base"}) else None
 
 

@@ -103,6 +103,7 @@ def test_slips_are_listed_and_do_not_move_the_fit(fit):
     [
         (titration(ACETIC, range(15)), "HCl=0.1M", "pH rises"),
         (titration(ACETIC, range(15)), "NaCl=0.1M", "pH rises"),
+        (titration(ACETIC, range(15)), "NaOH=0.1mM", "this --titrant cannot"),
         (titration(ACETIC, range(15)), "NaOH", "like NaOH=0.1M"),
         ([(ml, 7.0) for ml in range(9)], "NaOH=0.1M", "too little"),
         (list(enumerate(np.random.default_rng(0).uniform(2, 12, 40))), "NaOH=0.1M", "are the columns right"),

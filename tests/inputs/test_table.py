@@ -123,6 +123,7 @@ def test_what_is_left_out_or_assumed_is_told(saved):
         (body("{v},{p}"), {"volume": "1", "ph": "2"}, "needs a unit"),
         ("V (mL),pH 1,pH 2\n" + body("{v},{p},{p}"), {}, "'pH 1' or column 3 'pH 2'.*--ph"),
         ("A (mL),B (mL),pH\n" + body("{v},{v},{p}"), {}, "name one with --volume"),
+        ("NaOH (mL),Total volume (mL),pH\n" + body("{v},2{v},{p}"), {}, "name one with --volume"),
         ("V (mL),E (mV)\n" + body("{v},{p}"), {}, "is a voltage"),
         ("V (mL),pH (mV)\n" + body("{v},{p}"), {"ph": "2"}, "millivolts"),
         ("V (mL),pH\n" + body("{v},17{n}"), {}, "millivolts"),

@@ -97,7 +97,7 @@ def test_flags_give_what_a_count_is_worth_and_when_a_flow_ran(read):
 @pytest.mark.parametrize(
     ("cells", "total", "note"),
     [
-        ([5, 6, "", "", 9, 9, "NaN", 12], 7, ""),
+        ([5, 6, "", "", 9, "9,9E37", "NaN", 12], 7, ""),
         ([5, 6, 7, 8, 0, 1, 2, 3], 6, "falls back"),
         ([2, 0, 2, 0, 2, 0, 2, 0], 8, "amount added at each row"),
     ],

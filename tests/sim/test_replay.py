@@ -110,7 +110,8 @@ def test_the_command_replays_an_export(phloop, rig_file, tmp_path):
     result = json.loads(phloop("replay", path, "--rig", rig_file, "--json", "--plot", tmp_path / "replay.svg")[1])
     assert result["no_change"]["mean_abs_error"] == pytest.approx(np.abs(log.ph[10:] - log.ph[:-10]).mean(), rel=0.01)
     assert result["mean_abs_error"] < result["no_change"]["mean_abs_error"]
-    assert (result["law"], result["forecasts"], result["notes"]) == ("auto", 390, [])
+    assert (result["law"], result["forecasts"]) == ("auto", 390)
+    assert result["notes"] == ["column 6 'feed_ml_min' shows no flow, so tank.flow is used"]
     assert "auto, 10 s ahead" in (tmp_path / "replay.svg").read_text()
     assert "has no model" in phloop("replay", path, "--rig", rig_file, "--law", "pid")[2]
     assert "no two readings" in phloop("replay", path, "--rig", rig_file, "--horizon", "1h")[2]
