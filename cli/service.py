@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from phloop.cli.options import add_state
@@ -16,6 +17,7 @@ from phloop.cli.show import note
 from phloop.firmware_py.host import PRIORITY
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.storage import make_folder, state_folder, write_bytes
+from phloop.firmware_py.web.address import SECRET_VARIABLE, parse_address
 from phloop.firmware_py.wiring import check_wiring
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.toml import in_file
@@ -43,7 +45,6 @@ TimeoutStartSec=15min
 TimeoutStopSec=30
 WatchdogSec=20
 WatchdogSignal=SIGKILL
-KillMode=mixed
 EnvironmentFile=-/etc/phloop/{name}.env
 Environment=PHLOOP_CACHE_DIR=%C/{name}
 CacheDirectory={name}
@@ -87,6 +88,19 @@ def _user(name: str | None) -> pwd.struct_passwd:
     if user.pw_uid == 0:
         raise InputError("the service must not run as root; name an ordinary user with --user")
     return user
+
+
+def _check_web(address: str, name: str) -> None:
+    """With the secret that the service will have, which is not this shell's."""
+    secrets, text = Path(f"/etc/phloop/{name}.env"), ""
+    with suppress(OSError):
+        text = secrets.read_text(errors="replace")
+    found = re.search(rf"^{SECRET_VARIABLE}=(.*)", text, re.MULTILINE)
+    os.environ[SECRET_VARIABLE] = found[1].strip("\"'") if found else ""
+    try:
+        parse_address(address)
+    except InputError as error:
+        raise InputError(f"{error} (in {secrets})" if SECRET_VARIABLE in str(error) else error) from None
 
 
 def _unit(args: argparse.Namespace, name: str, user: str, state: Path) -> str:
@@ -133,6 +147,8 @@ def main(args: argparse.Namespace) -> int:
         return 0
     with in_file(args.rig):
         check_wiring(load_rig(args.rig))
+    if args.web is not None:
+        _check_web(args.web, name)
     user, state = _user(args.user), state_folder(args.rig, args.state)
     unit, undo = _unit(args, name, user.pw_name, state), f"sudo phloop service {args.rig} --remove"
     if args.print:

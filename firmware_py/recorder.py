@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import signal
 import sqlite3
 import sys
 import time
@@ -122,6 +123,8 @@ def _record(folder: Path) -> None:
 
 
 def main(folder: Path) -> int:
+    # systemd signals all processes at once. This one ends when the controller has sent its last record.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     try:
         _record(folder)
     except (sqlite3.DatabaseError, OSError, RunError) as error:

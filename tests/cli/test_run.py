@@ -221,11 +221,13 @@ def test_bad_input_gets_one_line_and_leaves_nothing_behind(phloop, tmp_path, mon
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed")
-def test_systemd_accepts_the_unit(phloop, tmp_path):
+def test_systemd_accepts_the_unit(phloop, tmp_path, monkeypatch):
+    monkeypatch.setenv("PHLOOP_WEB_SECRET", "only in this shell")
     (folder := tmp_path / "100% $HOME").mkdir()
     with Site(folder) as site:
         status, unit, undo = phloop("service", site.path, "--print", "--user", "daemon", "--web", "127.0.0.1:8080")
         assert phloop("service", site.path, "--print", "--user", "root")[0] == 2
+        assert "phloop-tank.env" in phloop("service", site.path, "--print", "--web", "0.0.0.0:80")[2]
     assert (status, "--remove" in undo) == (0, True)
     assert f'{sys.executable} -P -m phloop.cli off "{tmp_path}/100%% $$HOME/tank.toml"' in unit
     (tmp_path / "phloop-tank.service").write_text(unit)
