@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.signals import Reading
 
+LOWEST, HIGHEST = 0.1, 13.9  # a failed transmitter tends to sit at an end of its scale
 SLOWEST_SENSOR = 3.0  # seconds that a healthy reading can be old, on top of two periods
 SMALLEST_JUMP = 0.5  # pH; a step below this is always believed
 WIDEST_SWING = 6.0  # pH; more than this, seen through the probe's lag, is a jump
@@ -38,7 +39,7 @@ class Probes:
     def _problem(self, now: float, name: str, reading: Reading) -> str:
         if reading.reason:
             return f"{name}: {reading.reason}"
-        if not 0.0 < reading.value < 14.0:  # failed transmitters tend to give exactly an end of the scale
+        if not LOWEST <= reading.value <= HIGHEST:
             return f"{name}: the reading is out of range"
         return "" if now - reading.at <= self._oldest else f"{name}: the reading is stale"
 

@@ -1,10 +1,12 @@
 """The process that owns the devices. It has no NumPy or Numba, and stops any dose that is not renewed in time."""
 
+import os
 import pickle
 import select
 import signal
 import socket
 import sys
+import time
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -15,6 +17,8 @@ from phloop.firmware_py.storage import is_off
 
 MAX_MESSAGE = 200_000  # bytes
 LOOK_EVERY = 0.1  # seconds between looks at the off switch
+RETRY, LONGEST_STAY = 0.2, 3600.0
+_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 
 def _serve(link: socket.socket, devices: Devices, folder: Path) -> None:
@@ -43,15 +47,40 @@ def _serve(link: socket.socket, devices: Devices, folder: Path) -> None:
             link.send(pickle.dumps("alive"))
 
 
+def _may_be_running(devices: Devices) -> bool:
+    """A pump is counted as running until it has confirmed a stop."""
+    if not devices.off():
+        return False
+    before = devices.sense().pumped
+    time.sleep(RETRY)
+    return devices.sense().pumped != before
+
+
+def _outlast(link: socket.socket, devices: Devices, folder: Path, locks: list[int]) -> None:
+    """A pump that cannot be reached runs on. Stay behind to stop it when it can, in the way of nothing else."""
+    for number in _SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+    os.dup2(sys.stdout.fileno(), sys.stderr.fileno())  # whoever reads the run's output waits for it to close
+    for lock in locks:
+        os.close(lock)
+    link.shutdown(socket.SHUT_RDWR)
+    deadline = time.monotonic() + LONGEST_STAY
+    while _may_be_running(devices) and time.monotonic() < deadline and folder.exists():
+        pass
+
+
 def main() -> None:
     link = socket.socket(fileno=sys.stdin.fileno())
     # Ending the link, rather than raising, lets no signal cut into a write or into switching off.
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+    for number in _SIGNALS:
         signal.signal(number, lambda *_: link.shutdown(socket.SHUT_RD))
     with suppress(EOFError, ConnectionError):
-        rig, folder = pickle.loads(link.recv(MAX_MESSAGE))
+        rig, folder, locks = pickle.loads(link.recv(MAX_MESSAGE))
         with closing(Devices(rig, SystemClock())) as devices:
-            _serve(link, devices, folder)
+            with suppress(EOFError, ConnectionError):
+                _serve(link, devices, folder)
+            if _may_be_running(devices):
+                _outlast(link, devices, folder, locks)
 
 
 if __name__ == "__main__":

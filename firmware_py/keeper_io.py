@@ -60,7 +60,7 @@ class KeeperIo:
 
     def _brief(self) -> None:
         with suppress(ConnectionError):
-            self._link.send(pickle.dumps((self._rig.model_copy(update={"plant": {}}), self._folder)))
+            self._link.send(pickle.dumps((self._rig.model_copy(update={"plant": {}}), self._folder, self._locks)))
             if self._calibrations:
                 self._link.send(pickle.dumps(("calibrations", self._calibrations)))
 
@@ -150,8 +150,15 @@ class KeeperIo:
         return self._abandon() if problems is None else list(problems)
 
     def close(self) -> None:
-        self._link.close()
-        with suppress(subprocess.TimeoutExpired):
-            self.process.wait(2.0 * OFF_TIME)
-        if self.process.returncode != 0:
-            self._abandon()
+        """The keeper ends by itself, unless it stays behind for a pump that cannot be reached."""
+        with suppress(OSError, EOFError):
+            self._link.shutdown(socket.SHUT_WR)
+            self._link.settimeout(2.0 * OFF_TIME if self._ready else START_TIME)
+            while self._link.recv(MAX_MESSAGE):
+                pass
+            self._link.close()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(PATIENCE)
+            if not self.process.returncode:
+                return
+        self._abandon()

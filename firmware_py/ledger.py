@@ -7,6 +7,7 @@ only within it, and a start that finds a reserve counts all of it as used. A cle
 import math
 import os
 import time
+from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
@@ -82,9 +83,8 @@ class Ledger:
             guard.latch(fault)
         guard.hold_until, self.setpoints = now + saved["hold"] - passed, saved["setpoints"]
         for name, budget in guard.budgets.items():
-            for left, litres in saved["lots"].get(name, []):
-                budget.lots.append([now + left - passed, litres])
-                budget.used += litres
+            budget.lots = deque([now + left - passed, litres] for left, litres in saved["lots"].get(name, []))
+            budget.used = sum(litres for _, litres in budget.lots)
             if reserve := saved["reserves"].get(name):
                 budget.charge(now, reserve)
             budget.count(now, 0.0)

@@ -63,7 +63,7 @@ class _Connection(socketserver.StreamRequestHandler):
     def handle(self):
         plc = self.server
         with suppress(ConnectionError):
-            while len(head := self.rfile.read(7)) == 7:
+            while len(head := self.rfile.read(7)) == 7 and plc.reachable:
                 body = self.rfile.read(int.from_bytes(head[4:6]) - 1)
                 function, register = struct.unpack(">BH", body[:3])
                 if function == 3:
@@ -78,7 +78,7 @@ class _Connection(socketserver.StreamRequestHandler):
 class Plc(socketserver.ThreadingTCPServer):
     """Register 0 is a probe that shows `ph`. Register 1 is a pump that runs until it is told otherwise."""
 
-    daemon_threads = True
+    daemon_threads = reachable = True
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Connection)

@@ -58,6 +58,18 @@ def test_the_pump_stops_without_the_keeper_and_control_resumes(site):
     assert site.ask("off")["pumps"]["base"]["used_ml"] >= 1e3 * given - 100 / 60 * PROMISED
 
 
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_a_pump_that_was_out_of_reach_at_the_end_is_stopped_when_it_is_back(site, number):
+    process = site.start_dosing()
+    site.plc.reachable = False
+    os.kill(process.pid, number)
+    assert process.wait() == (1 if number == signal.SIGTERM else -number)
+    wait_for(lambda: not is_locked(site.state))
+    assert site.plc.speed
+    site.plc.reachable = True
+    wait_for(lambda: not site.plc.speed, 30.0)
+
+
 def test_control_goes_on_without_the_recorder(site):
     process = site.start_dosing()
     for number in (signal.SIGTERM, signal.SIGKILL, signal.SIGSTOP):

@@ -20,7 +20,7 @@ HALF = MAX_FLOW / 2
     ("senses", "why"),
     [
         ({"ph": "no answer"}, "probe: no answer"),
-        ({"ph": 0.0, "noise": 0.0}, "out of range"),
+        ({"ph": 0.02}, "out of range"),
         ({"ph": 65.535}, "out of range"),
         ({"ph": math.nan}, "out of range"),
         ({"age": 5.5}, "stale"),

@@ -44,6 +44,7 @@ def test_a_clean_stop_returns_the_reserve_and_keeps_the_rest(tmp_path):
     rig.ledger.setpoints = [7.0, 6.5]
     rig.ledger.close(rig.now, stopped=True)
     again = start(tmp_path)
+    Ledger(tmp_path, again.guard, 0.0)  # loading twice counts once
     assert used(again) == pytest.approx(5 * MAX_FLOW)
     assert (again.guard.faults, again.guard.hold_until) == (("empty bottle",), pytest.approx(1000.0, abs=60))
     assert (again.ledger.setpoint(7.0), again.ledger.setpoint(7.2)) == (6.5, 7.2)
