@@ -10,7 +10,7 @@ demo: $(VENV)/.product
 
 test: lint
 	tests/install-programs.sh
-	$(BIN)/pytest -n auto -q
+	$(BIN)/pytest -n auto -q -p strict_ci
 
 # mypy and the layer check must see the checkout under its import name.
 lint: $(VENV)/.test

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from phloop.firmware_py import link
 from phloop.firmware_py.desk import LONGEST_NOTE
+from phloop.firmware_py.guard import OFF
+from phloop.firmware_py.storage import is_off, set_off
 from phloop.inputs.errors import InputError, suggest
 
 FIELDS = {
@@ -35,10 +38,23 @@ def check_fields(name: str, fields: Mapping[str, Any]) -> None:
         raise InputError(f"text: must be text of 1 to {LONGEST_NOTE} characters")
 
 
+def _stop(state_dir: Path, source: str) -> dict[str, Any]:
+    """Stops are not rate-limited, so one that changes nothing must cost the loop and the log nothing."""
+    try:
+        if is_off(state_dir) and OFF in (status := link.request(state_dir, {"command": "status"}))["blocked_by"]:
+            return status
+        return link.request(state_dir, {"command": "off", "source": source})
+    except link.NoAnswer as error:
+        with suppress(OSError):
+            set_off(state_dir, True)
+        outcome = "it will be off when it comes back" if is_off(state_dir) else "the stop could not be stored"
+        raise link.NoAnswer(f"{error}; {outcome}") from None
+
+
 def send_command(state_dir: Path, source: str, name: str, fields: Mapping[str, Any]) -> dict[str, Any]:
     """The status after the command. A stop is obeyed whatever comes with it."""
     if name == "stop":
-        return link.request(state_dir, {"command": "off", "source": source})
+        return _stop(state_dir, source)
     check_fields(name, fields)
     return link.request(state_dir, {**fields, "command": name, "source": source})
 

@@ -8,6 +8,7 @@ missing() {
     have chromium chromium-browser google-chrome || echo chromium
     have mosquitto || echo mosquitto
     have openssl || echo openssl
+    [ "${CI:-}" != true ] || have systemd-analyze || echo systemd # too much to put on someone's own machine
 }
 
 as_root=(env DEBIAN_FRONTEND=noninteractive)

@@ -48,7 +48,8 @@ export function showDevices(status, calibrations) {
     Object.assign(part(".bar"), { hidden: !limit, className: `bar ${share >= LOW_ON_REAGENT ? "bad" : name}` });
     part(".bar div").style.width = `${100 * share}%`;
   }
-  for (const [name, reading] of Object.entries(status.readings)) {
+  for (const name of [...Object.keys(PROBES), ...Object.keys(SENSORS)].filter((each) => each in status.readings)) {
+    const reading = status.readings[name];
     const calibration = calibrations[name];
     const troubles = [...(reading.reason ? [reading.reason] : []), ...(calibration?.warnings ?? [])];
     const doubted = [...status.blocked_by, ...status.alarms].some((text) => new RegExp(`\\b${name}\\b`).test(text));
@@ -58,7 +59,7 @@ export function showDevices(status, calibrations) {
       const figure = untrusted ? "Not trusted" : troubles.length ? "Check it" : "Healthy";
       const details = [reading.reason ? "" : `Reads ${fixed(reading.value, 2)}`, calibration ? electrode(calibration) : ""];
       fill(name, { tone, figure, detail: details.filter(Boolean).join(" · "), troubles, age: age(calibration, status.emulated) });
-    } else if (name in SENSORS) {
+    } else {
       fill(name, { tone, figure: reading.reason ? "–" : SENSORS[name][1](reading.value), troubles });
     }
   }

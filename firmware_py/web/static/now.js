@@ -46,7 +46,7 @@ function story(status, calibrating) {
 }
 
 function showGauge({ ph, setpoint }) {
-  [-1, 0, 1].forEach((offset, at) => write($("gauge").children[at], fixed(setpoint + offset, offset ? 1 : 2)));
+  [-1, 0, 1].forEach((offset, at) => write($("gauge").children[at], fixed(setpoint + offset, 2)));
   $("needle").hidden = ph === null;
   $("needle").style.left = `${50 + 50 * Math.min(Math.max(ph - setpoint, -1), 1)}%`;
 }
@@ -65,7 +65,7 @@ export function showNow(status, calibrating) {
   writeList($("reasons"), [...lines, ...alarms]);
   Object.assign($("next"), { hidden: !next, value: next?.[1] });
   write($("next"), next?.[0] ?? "");
-  write($("setpoint-range"), `from ${fixed(status.setpoint_min, 1)} to ${fixed(status.setpoint_max, 1)}`);
+  write($("setpoint-range"), `from ${+fixed(status.setpoint_min, 2)} to ${+fixed(status.setpoint_max, 2)}`);
   // defaultValue shows until the operator types, and again once the form is reset.
   const setpoint = fixed(status.setpoint, 2);
   if ($("setpoint").defaultValue !== setpoint) $("setpoint").defaultValue = setpoint;

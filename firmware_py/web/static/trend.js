@@ -104,7 +104,7 @@ export class Trend {
     return [
       ...gridLines(ticks(0, most, 3), y, LEFT, width),
       label(LEFT, top - 11, "start", "Dose, mL/min"),
-      ...this.#pumps().flatMap((name) => {
+      ...this.#pumps().filter((name) => rows.some((row) => row[`${name}_ml_min`])).flatMap((name) => {
         const runs = points(`${name}_ml_min`, (row) => [y(row[`${name}_ml_min`]), floor]);
         return [path(band(runs), `area ${name}`), path(line(runs), name)];
       }),

@@ -25,6 +25,7 @@ def web(run):
     run.ask("reset")
     run.ask("auto")
     run.ask("setpoint", setpoint=7.0)
+    time.sleep(0.2)  # the dashboard takes five commands a second
     with httpx.Client(base_url=run.url, timeout=30, trust_env=False) as client:
         until(lambda: client.get("/api/status").json()["setpoint"] == 7.0)
         yield client
@@ -95,6 +96,26 @@ def test_each_mode_is_reached_and_stop_outranks_the_others(web):
     assert (stopped["mode"], stopped["base_ml_min"]) == ("off", 0)
     assert web.post("/api/manual", json=dose).status_code == web.post("/api/auto").status_code == 400
     assert web.post("/api/reset").json()["mode"] == "auto"
+
+
+def test_a_flood_of_stops_is_all_answered_and_logged_once(web, run):
+    def stops():
+        return [event for event in run.logged("switched off") if event["kind"] == "command" and event["time"] > began]
+
+    began = time.time()
+    assert {web.post("/api/stop").json()["mode"] for _ in range(100)} == {"off"}
+    assert len(until(stops)) == 1
+
+
+def test_a_stop_that_a_hung_controller_misses_holds_once_it_wakes(web, run):
+    run.process.send_signal(signal.SIGSTOP)
+    try:
+        answer = web.post("/api/stop")
+    finally:
+        run.process.send_signal(signal.SIGCONT)
+    assert answer.status_code == 503
+    assert "will be off when it comes back" in answer.json()["error"]
+    until(lambda: run.ask("status")["mode"] == "off")
 
 
 def test_a_note_stays_text_in_the_csv_and_the_history_can_be_downloaded(web):
