@@ -71,7 +71,8 @@ def _set_drift(law: Ekf, flows: Flows, missed: float, capacity: float) -> None:
     doubt = 10.0 if is_upset(watch, missed, capacity) else 1.0
     spread = share * (capacity * uncertainty(watch)) ** 2 + doubt * surprise**2
     kalman.drift[WA4] = share * spread
-    kalman.drift[WA1] = 5.0 * share**3 * spread / flows.feed**2
+    # The load's estimate is in the loop too, so it slows down with the trim.
+    kalman.drift[WA1] = 5.0 * share**3 * spread * min(watch.trim, 1.0) ** 2 / flows.feed**2
     room = kalman.covariance[WB2, WB2] < law.most_wb_variance
     kalman.drift[WB2] = law.buffer_drift * kalman.state[WB2] ** 2 if room else 0.0
 

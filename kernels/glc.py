@@ -33,6 +33,7 @@ class Glc(Record):
     asked: float  # the last dose, before the pumps' limits; NaN before the first reading and after a missed one
     base_effect: float  # L_g y of each pump
     acid_effect: float
+    last_ph: float
     misfit: float  # the charge balance of `tank` at the last reading
     expected_ph: float
 
@@ -107,9 +108,9 @@ def _linearise(law: Glc, now: Now) -> float:
     """Eq. 17, with the outer PI."""
     known, blend, ph, error = law.known, law.blend, now.ph, now.setpoint - now.ph
     chemistry, pi = known.chemistry, law.pi
-    if math.isnan(law.expected_ph):
-        pi.integral = ph / pi.reset_time
-    elif not math.isnan(law.asked):
+    if math.isnan(law.asked):  # v - beta y stays as it was over a gap, and is zero at the start
+        pi.integral += (ph - law.last_ph) / pi.reset_time
+    else:
         pi_unwind(pi, _effect(law, law.asked) - _effect(law, now.delivered), known.period)
     law.misfit, capacity = imbalance(chemistry, law.tank, ph)
     # Nothing can be corrected within the rig's lag. Where the curve steepens in that time, take its chord.
@@ -128,7 +129,7 @@ def _linearise(law: Glc, now: Now) -> float:
     law.acid_effect = max(tank - acid, 0.1 * abs(acid), 1e-9) / per_ph
     rate = pi_step(pi, error, known.period) - drift - ph / pi.reset_time
     law.asked = rate / (law.base_effect if rate > 0.0 else law.acid_effect)
-    law.expected_ph = ph
+    law.expected_ph = law.last_ph = ph
     return within_pumps(known, law.asked)
 
 

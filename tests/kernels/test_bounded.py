@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import lsq_linear, minimize
+from scipy.optimize import LinearConstraint, lsq_linear, minimize
 
 from phloop.kernels.bounded import Problem, solve_bounded, solve_flows
 
@@ -26,11 +26,20 @@ def test_problem_11_matches_bounded_least_squares():
         np.testing.assert_allclose(solve_flows(p, 0.3)[:2], best.x, atol=1e-8)
 
 
-def test_problem_8_matches_slsqp_from_its_best_start():
-    for p in problems(120):
+def test_problem_8_matches_slsqp():
+    """SLSQP sticks in local minima of the bilinear form, so it is given feed times disturbance as an unknown."""
+    for p in problems(250):
         box = np.array([(0.0, p.most_feed), (0.0, p.most_dose), (-p.most_disturbance, p.most_disturbance)])
-        starts = box[:, 1] * [[0.9, 0.1, 0.9], [0.9, 0.1, -0.9], [0.5, 0.9, 0.9], [0.5, 0.9, -0.9]]
-        best = min(minimize(cost, x, (p,), "SLSQP", bounds=box, tol=1e-14).fun for x in starts)
+        matrix = np.array([[p.level_by_feed, p.level_by_dose, 0.0], [p.ions_by_feed, p.ions_by_dose, p.ions_by_both]])
+        best = minimize(
+            lambda x, matrix, targets: np.sum((matrix @ x - targets) ** 2),
+            [0.5 * p.most_feed, 0.5 * p.most_dose, 0.0],
+            (matrix, [p.level_target, p.ions_target]),
+            "SLSQP",
+            bounds=[*box[:2], (None, None)],
+            constraints=LinearConstraint([[p.most_disturbance, 0.0, 1.0], [p.most_disturbance, 0.0, -1.0]], 0.0),
+            tol=1e-13,
+        ).fun
         ours = solve_bounded(p)
         assert (box[:, 0] <= ours[:3]).all()
         assert (ours[:3] <= box[:, 1]).all()
