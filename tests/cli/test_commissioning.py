@@ -157,7 +157,10 @@ def test_the_guide_rehearsed(phloop):
     pump = result(phloop, "calibrate", "rig.toml", "base", *REHEARSAL)["calibration"]
     assert pump["points"][-1] == pytest.approx([1.0, 48.0])
     assert len(result(phloop, "calibrate", *REHEARSAL, "--history")["history"]) == 1
-    assert result(phloop, "run", "rig.toml", *REHEARSAL, "--duration=30min")["final_ph"] == pytest.approx(7, abs=0.1)
+    run = result(phloop, "run", "rig.toml", *REHEARSAL, "--duration=30min")
+    assert run["final_ph"] == pytest.approx(7, abs=0.1)
+    used = result(phloop, "status", "--state", "rehearsal")["pumps"]["base"]["used_ml"]
+    assert used == pytest.approx(6.0 + 30.0 + 15.0 + 6.0 + run["base_ml"], abs=0.1)
     assert not Path("rig.state").exists()
 
 
@@ -231,5 +234,6 @@ def test_a_running_controller_is_held_for_a_calibration_and_stays_so_if_that_fai
             request(Path("live"), {"command": "emulate", "action": "break"})
             eventually(lambda: request(Path("live"), {"command": "status"})["readings"]["probe"]["reason"])
             assert (phloop("calibrate", *live)[0], mode()) == (1, "hold")
+            assert (phloop("reset", "--state", "live")[0], mode()) == (0, "auto")
         finally:
             process.terminate()
