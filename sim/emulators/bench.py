@@ -37,6 +37,10 @@ class Bench:
             self._run_to(now)
             return now
 
+    def resume(self) -> None:
+        with self.lock:
+            self._start = self._clock.now() - self.plant.time
+
     def set_pump(self, name: str, flow: float, seconds: float = math.inf) -> None:
         with self.lock:
             self.stops[name] = self.catch_up() + seconds

@@ -42,6 +42,10 @@ class Emulator:
             }
         )
 
+    def skip_idle_time(self) -> None:
+        """Let the time since a device was last used, as while a law compiled, not count for the plant."""
+        self._bench.resume()
+
     def true_ph(self) -> float:
         self._bench.catch_up()
         return self.plant.ph

@@ -94,6 +94,16 @@ def test_absent_hardware_is_named_and_never_emulated(tmp_path):
     assert devices.close() == [pump_problem]
 
 
+def test_the_emulated_tank_can_wait_for_a_slow_start():
+    with Rigged(plant={"makes": {"HCl": "1 mmol/min"}}) as rigged:
+        rigged.open()
+        rigged.clock.sleep_until(600.0)
+        rigged.emulator.skip_idle_time()
+        assert rigged.emulator.true_ph() == pytest.approx(6.0)
+        rigged.wait(600.0)
+        assert rigged.emulator.true_ph() < 4.0
+
+
 def test_devices_import_nothing_slow():
     code = "import sys, phloop.firmware_py.devices, phloop.drivers.modbus, phloop.drivers.ads1115; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, text=True, check=True).stdout
