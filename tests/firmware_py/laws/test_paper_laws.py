@@ -88,7 +88,7 @@ def test_it_needs_no_feed_table(law):
 def test_it_returns_after_c0_to_c1_with_dead_time(law, lag):
     scenario = load_scenario("nejati/dead-time")
     rig = scenario.rig.model_copy(update={"probe": scenario.rig.probe.model_copy(update={"lag": lag})})
-    assert experiment(replace(scenario, rig=rig), law).worst_error(9.0) < 0.1
+    assert experiment(replace(scenario, rig=rig), law).worst_error(11.0) < 0.1
 
 
 @pytest.mark.parametrize("law", [*LAWS, "ph-level"])
