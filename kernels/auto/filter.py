@@ -1,135 +1,70 @@
-# ruff: noqa
-# mypy: ignore-errors
-"""One extended Kalman filter of the tank. Time is in periods, and doses and loads in mol/L for each period."""
+"""One extended Kalman filter of the tank. Time is in periods; doses and loads are in mol/L for each period.
+
+    mixed'   = mixed + (dose(now - delay) - mixed) / (1 + mixing)
+    added    = mixed - throughput load
+    ph'      = ph, titrated with `added` along the curve theta
+    reading' = reading + (ph - reading) / lag
+    load'    = load + wash added + rate
+
+`load` is the dose that holds the tank at its present pH, so nothing here depends on the setpoint.
+"""
 
 import math
 from typing import Annotated
 
+from phloop.kernels.auto import design
 from phloop.kernels.auto.curve import KNOTS, capacity, locate, solutes, titrate
-from phloop.kernels.auto.tune import Tune
 from phloop.kernels.jit import kernel
-from phloop.kernels.law import Pipe, clip, delayed
+from phloop.kernels.law import PIPE_SLOTS, Pipe, clip, delayed
 from phloop.kernels.record import Array, Record
 
-PH, READING, LOAD, LOAD_RATE, MIXED, DELAY, LOG_MIXING, LOG_LAG, LOG_WASH, THETA = range(10)
+PH, READING, LOAD, RATE, MIXED, DELAY, LOG_MIXING, LOG_LAG, LOG_WASH, THETA = range(10)
 STATES = THETA + KNOTS
+MOST_PH_VARIANCE = 1.0
 
 
 class Filter(Record):
     x: Annotated[Array, STATES]
     p: Annotated[Array, STATES, STATES]
-    weight: float
+    states: int  # STATES; LLVM vectorises a loop with a variable bound, but only unrolls one with a constant
+    capacity: float  # at x[PH]
+    weight: float  # zero for an empty place in the bank
     age: float
-    capacity: float
+    reborn_for: float  # periods since it or a forebear threw the curve away; NaN if none did
 
 
 class Model(Record):
     """What all filters share."""
 
-    t: Tune
     kw: float
-    horizon: float
-    pump: float
-    wash: float
-    throughput: float
-    noise: float
-    dosed: Pipe
-    prior: Annotated[Array, STATES]
-    prior_sd: Annotated[Array, STATES]
+    horizon: float  # dead time + probe lag + 1
+    pump: float  # the larger pump's full dose
+    wash: float  # tank volumes that flow through in a period; zero for a batch
+    throughput: float  # the feed's flow, over the rig file's figure
+    noise: float  # of a reading
+    dosed: Pipe  # the running total
     low: Annotated[Array, STATES]
     high: Annotated[Array, STATES]
-    shape_: Annotated[Array, KNOTS, KNOTS]
-    row: Annotated[Array, STATES]
+    loosening: Annotated[Array, KNOTS, KNOTS]  # the covariance of the curve's prior shape
+    row: Annotated[Array, STATES]  # scratch
 
 
 @kernel
-def _become(f: Filter, row: Array, state: int, value: float, gradient: tuple[tuple[int, float], ...]) -> None:
-    """Replace one state by a function of the states, and carry the covariance through its gradient."""
-    p = f.p
-    for j in range(STATES):
-        row[j] = 0.0
-    for i, slope in gradient:
-        for j in range(STATES):
-            row[j] += slope * p[i, j]
-    variance = 0.0
-    for i, slope in gradient:
-        variance += slope * row[i]
-    for j in range(STATES):
-        p[state, j] = row[j]
-    for j in range(STATES):
-        p[j, state] = row[j]
-    p[state, state] = variance
-    f.x[state] = value
+def dosed_until(model: Model, periods_ago: float) -> float:
+    return delayed(model.dosed, min(periods_ago, PIPE_SLOTS - 2.0) if periods_ago > 0.0 else 0.0)
 
 
 @kernel
 def theta_variance(f: Filter, ph: float) -> float:
     knot, along = locate(ph)
-    i, p = THETA + knot, f.p
-    return max((1 - along) ** 2 * p[i, i] + 2 * along * (1 - along) * p[i, i + 1] + along**2 * p[i + 1, i + 1], 0.0)
-
-
-@kernel
-def predict(f: Filter, model: Model) -> None:
-    x, p, row, t = f.x, f.p, model.row, model.t
-    theta = x[THETA:]
-
-    delay = x[DELAY]
-    smear = min(t.smear * math.sqrt(max(p[DELAY, DELAY], 0.0)), delay)
-    early = delayed(model.dosed, delay - smear) - delayed(model.dosed, delay + 0.5)
-    late = delayed(model.dosed, delay + 0.5) - delayed(model.dosed, delay + 1.0 + smear)
-    width = smear + 0.5
-    arriving, per_delay = (early + late) / (2.0 * width), (late - early) / (width * width)
-    mixing = math.exp(x[LOG_MIXING])
-    stay = mixing / (1.0 + mixing)
-    gap = x[MIXED] - arriving
-    gradient3 = (MIXED, stay), (DELAY, (1.0 - stay) * per_delay), (LOG_MIXING, stay * (1.0 - stay) * gap)
-    _become(f, row, MIXED, arriving + stay * gap, gradient3)
-    p[MIXED, MIXED] += (t.delay_noise * (1.0 - stay) * per_delay) ** 2 * p[DELAY, DELAY]
-
-    wash = model.wash * math.exp(x[LOG_WASH])
-    span = 1.0 / (1.0 + 0.5 * wash * model.throughput)
-    added = span * (x[MIXED] - model.throughput * x[LOAD])
-    before, start = x[PH], capacity(theta, model.kw, x[PH])
-    ph = clip(titrate(theta, model.kw, before, start, added), -2.0, 16.0)
-    end = f.capacity = capacity(theta, model.kw, ph)
-    knot, along = locate(0.5 * (before + ph))
-    per_theta = -(ph - before) * solutes(theta, 0.5 * (before + ph)) / end
-
-    lag = math.exp(x[LOG_LAG])
-    stay = math.exp(-1.0 / lag)
-    late_share = 1.0 - (1.0 - stay) * lag
-    per_lag = stay / lag * (x[READING] - before) + (ph - before) * (stay - (1.0 - stay) * lag)
-    gradient3 = (READING, stay), (PH, 1.0 - stay - late_share), (LOG_LAG, per_lag)
-    _become(f, row, READING, stay * x[READING] + (1.0 - stay - late_share) * before, gradient3)
-
-    gradient5 = (
-        (PH, start / end),
-        (MIXED, span / end),
-        (LOAD, -span * model.throughput / end),
-        (THETA + knot, per_theta * (1.0 - along)),
-        (THETA + knot + 1, per_theta * along),
-    )
-    _become(f, row, PH, ph, gradient5)
-    p[PH, PH] += (t.step_noise * (ph - before)) ** 2
-    _become(f, row, READING, x[READING] + late_share * ph, ((READING, 1.0), (PH, late_share)))
-
-    gradient4 = (
-        (LOAD, 1.0 - wash * span * model.throughput),
-        (MIXED, wash * span),
-        (LOAD_RATE, 1.0),
-        (LOG_WASH, wash * added),
-    )
-    _become(f, row, LOAD, x[LOAD] + wash * added + x[LOAD_RATE], gradient4)
-    wander = t.wander_load * abs(x[LOAD]) + t.wander_noise * end * model.noise / model.horizon
-    p[LOAD, LOAD] += wander**2 / model.horizon
-    if p[PH, PH] > t.cap:
-        rescale(f, PH, math.sqrt(t.cap / p[PH, PH]))
+    i, p, rest = THETA + knot, f.p, 1.0 - along
+    return max(rest * rest * p[i, i] + 2.0 * rest * along * p[i, i + 1] + along * along * p[i + 1, i + 1], 0.0)
 
 
 @kernel
 def rescale(f: Filter, state: int, factor: float) -> None:
-    for j in range(STATES):
+    """Multiply a state's standard deviation, and keep its correlations."""
+    for j in range(f.states):
         f.p[state, j] *= factor
         f.p[j, state] *= factor
 
@@ -141,20 +76,121 @@ def forget(f: Filter, state: int, value: float, sd: float) -> None:
 
 
 @kernel
+def loosen(f: Filter, model: Model, amount: float) -> None:
+    """Allow that the curve has changed."""
+    for i in range(THETA, f.states):
+        for j in range(THETA, f.states):
+            f.p[i, j] += amount * amount * model.loosening[i - THETA, j - THETA]
+    for i in range(THETA, f.states):
+        if f.p[i, i] > design.MOST_THETA_VARIANCE:
+            rescale(f, i, 0.97 * math.sqrt(design.MOST_THETA_VARIANCE / f.p[i, i]))
+
+
+@kernel
+def _become(f: Filter, row: Array, state: int, value: float, gradient: tuple[tuple[int, float], ...]) -> None:
+    """Replace one state by a function of a few, and carry the covariance through that function's gradient."""
+    for j in range(f.states):
+        covariance = 0.0
+        for i, slope in gradient:
+            covariance += slope * f.p[i, j]
+        row[j] = covariance
+    variance = 0.0
+    for i, slope in gradient:
+        variance += slope * row[i]
+    for j in range(f.states):
+        f.p[state, j] = f.p[j, state] = row[j]
+    f.x[state], f.p[state, state] = value, variance
+
+
+@kernel
+def _mix(f: Filter, model: Model) -> None:
+    """The dose is averaged over the delay's own uncertainty, so that a step in it still gives a useful gradient."""
+    delay, variance = f.x[DELAY] + 0.5, max(f.p[DELAY, DELAY], 0.0)
+    width = min(math.sqrt(variance) + 0.5, delay)
+    middle = dosed_until(model, delay)
+    newer, older = dosed_until(model, delay - width) - middle, middle - dosed_until(model, delay + width)
+    enters = 1.0 / (1.0 + math.exp(f.x[LOG_MIXING]))
+    change = enters * (0.5 * (newer + older) / width - f.x[MIXED])
+    per_delay = enters * (older - newer) / (width * width)
+    gradient = (MIXED, 1.0 - enters), (DELAY, per_delay), (LOG_MIXING, (enters - 1.0) * change)
+    _become(f, model.row, MIXED, f.x[MIXED] + change, gradient)
+    f.p[MIXED, MIXED] += (design.DELAY_NOISE * per_delay) ** 2 * variance
+
+
+@kernel
+def _react(f: Filter, model: Model, share: float) -> float:
+    """Move pH along the curve by `share` of the dose less the load; return the mol/L added."""
+    theta, before = f.x[THETA:], f.x[PH]
+    added = share * (f.x[MIXED] - model.throughput * f.x[LOAD])
+    start = capacity(theta, model.kw, before)
+    ph = clip(titrate(theta, model.kw, before, start, added), model.low[PH], model.high[PH])
+    f.capacity = capacity(theta, model.kw, ph)
+    gain, midway = 1.0 / f.capacity, 0.5 * (before + ph)
+    knot, along = locate(midway)
+    per_theta = gain * (before - ph) * solutes(theta, midway)
+    gradient = (
+        (PH, gain * start),
+        (MIXED, gain * share),
+        (LOAD, -gain * share * model.throughput),
+        (THETA + knot, per_theta * (1.0 - along)),
+        (THETA + knot + 1, per_theta * along),
+    )
+    _become(f, model.row, PH, ph, gradient)
+    f.p[PH, PH] += (design.STEP_NOISE * (ph - before)) ** 2
+    if f.p[PH, PH] > MOST_PH_VARIANCE:
+        rescale(f, PH, math.sqrt(MOST_PH_VARIANCE / f.p[PH, PH]))
+    return added
+
+
+@kernel
+def predict(f: Filter, model: Model) -> None:
+    x, row = f.x, model.row
+    _mix(f, model)
+
+    # The probe follows a pH that moves in a straight line: the old pH's part comes first, the new one's after.
+    lag, before = math.exp(x[LOG_LAG]), x[PH]
+    stays = math.exp(-1.0 / lag)
+    of_new = 1.0 - (1.0 - stays) * lag
+    of_old, per_lag = 1.0 - stays - of_new, stays / lag * (x[READING] - before)
+    _become(f, row, READING, stays * x[READING] + of_old * before, ((READING, stays), (PH, of_old), (LOG_LAG, per_lag)))
+    wash = model.wash * math.exp(x[LOG_WASH])
+    share = 1.0 / (1.0 + 0.5 * wash * model.throughput)  # the rest flows out within the period
+    added = _react(f, model, share)
+    gradient = (READING, 1.0), (PH, of_new), (LOG_LAG, of_old * (before - x[PH]))
+    _become(f, row, READING, x[READING] + of_new * x[PH], gradient)
+
+    by_load = (
+        (LOAD, 1.0 - wash * share * model.throughput),
+        (MIXED, wash * share),
+        (RATE, 1.0),
+        (LOG_WASH, wash * added),
+    )
+    _become(f, row, LOAD, x[LOAD] + wash * added + x[RATE], by_load)
+    f.p[LOAD, LOAD] += (design.LOAD_WANDER * f.capacity * model.noise) ** 2 / model.horizon**3
+
+
+@kernel
 def correct(f: Filter, model: Model, reading: float) -> float:
-    x, p, row, t = f.x, f.p, model.row, model.t
-    innovation = reading - x[READING]
-    variance = max(p[READING, READING], 0.0) + model.noise**2
-    surprise = innovation**2 / variance
-    likelihood = (1.0 + surprise / t.dof) ** (-0.5 * (t.dof + 1.0)) / math.sqrt(variance)
-    variance *= max(1.0, math.sqrt(surprise) / t.huber)
+    """The Kalman update. Returns the reading's likelihood under Student's t with 9 degrees of freedom."""
+    x, p, row = f.x, f.p, model.row
+    innovation, variance = reading - x[READING], max(p[READING, READING], 0.0) + model.noise**2
+    likelihood = 1.0 / ((1.0 + innovation**2 / (9.0 * variance)) ** 5 * math.sqrt(variance))
+
+    # The tangent fails over a large miss, so that is blamed on the pH itself rather than on what was learned.
+    bend = (design.BEND_NOISE * innovation * min(abs(innovation), 1.0)) ** 2
+    p[PH, PH] += bend
+    p[READING, READING] += bend
+    p[PH, READING] = p[READING, PH] = p[PH, READING] + 0.7 * bend
+    variance += bend
+    variance = max(variance, abs(innovation) * math.sqrt(variance) / design.HUBER_SD)
+
     scale = 1.0 / math.sqrt(variance)
-    for j in range(STATES):
+    for j in range(f.states):
         row[j] = p[READING, j] * scale
-    for i in range(STATES):
+    for i in range(f.states):
         x[i] = clip(x[i] + row[i] * scale * innovation, model.low[i], model.high[i])
-    for i in range(STATES):
+    for i in range(f.states):
         gain = row[i]
-        for j in range(STATES):
+        for j in range(f.states):
             p[i, j] -= gain * row[j]
     return likelihood
