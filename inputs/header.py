@@ -138,7 +138,7 @@ def find_columns(rows: list[Row], separator: str) -> tuple[list[Column], int]:
         (cells, {i for i, cell in enumerate(cells) if is_value(cell)}) for _, cells in rows[:: len(rows) // 200 + 1]
     ]
     valued = [(cells, places) for cells, places in valued if len(places) >= 2]
-    if not valued:
+    if len(valued) < 2:
         raise InputError("no table found: it needs rows with numbers in at least two columns")
     counts = Counter(index for _, places in valued for index in places)
     solid = {index for index, count in counts.items() if 2 * count >= len(valued)}
