@@ -61,6 +61,7 @@ def main(kills: int) -> None:
     chance, counted, given, slowest = random.Random(0), 0.0, 0.0, 0.0
     with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
         site.write_rig(period=PERIOD, limit="5 L")
+        site.plc.ph = 0.5  # near full flow, so that kills also fall among renewals of the reserve
         for kill in range(kills):
             slowest = max(slowest, strike(site, chance))
             before, counted, given = counted - given, stored_litres(site), site.plc.litres()

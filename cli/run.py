@@ -156,6 +156,8 @@ def main(args: argparse.Namespace) -> int:
                 runner.controller.setpoint = setpoint
 
         stack.callback(screen.clear)
+        if emulator:
+            emulator.skip_idle_time()
         runner.run(duration, after_tick, table)
 
     control, guard = station.rig.control, station.guard

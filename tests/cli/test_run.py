@@ -63,9 +63,10 @@ def test_an_emulated_run_keeps_out_of_a_real_rigs_state(phloop, tmp_path):
     assert (status, "real rig" in error, len(list(tmp_path.iterdir()))) == (2, True, 1)
 
 
-def test_a_restart_resumes_with_what_was_learned_unless_the_tank_has_changed(tmp_path):
+@pytest.mark.parametrize("law", ["auto", "ekf"])
+def test_a_restart_resumes_with_what_was_learned_unless_the_tank_has_changed(tmp_path, law):
     def start(volume):
-        scenario = make_scenario(control={"law": "ekf"}, tank={"volume": volume})
+        scenario = make_scenario(control={"law": law}, tank={"volume": volume})
         return emulated_station(scenario, tmp_path, fast=True)
 
     with start("2.5 L") as (station, _):
