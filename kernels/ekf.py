@@ -29,7 +29,6 @@ class Ekf(Record):
     base_stream: Stream
     acid_stream: Stream
     least_wb: float  # of stream 2
-    most_wb_variance: float
     adapts_drift: bool  # else Q is constant
     buffer_drift: float  # relative variance for each period
     response: float
@@ -73,7 +72,7 @@ def _set_drift(law: Ekf, flows: Flows, missed: float, capacity: float) -> None:
     kalman.drift[WA4] = share * spread
     # The load's estimate is in the loop too, so it slows down with the trim.
     kalman.drift[WA1] = 5.0 * share**3 * spread * min(watch.trim, 1.0) ** 2 / flows.feed**2
-    room = kalman.covariance[WB2, WB2] < law.most_wb_variance
+    room = kalman.covariance[WB2, WB2] < (3.0 * kalman.state[WB2]) ** 2
     kalman.drift[WB2] = law.buffer_drift * kalman.state[WB2] ** 2 if room else 0.0
 
 

@@ -15,6 +15,7 @@ from phloop.kernels.watch import Watch, is_upset, movement, uncertainty
 
 LOAD = 0
 CURVE_DRIFT = 0.1  # of a parameter's size, in each lag that the estimator is at work
+USUAL_DOUBT, UPSET_DOUBT = 0.1, 1e3  # added to the load's variance in each lag, in squares of the error
 
 
 class Identifier(Record):
@@ -53,7 +54,7 @@ def identify(identifier: Identifier, watch: Watch, slope: float, scale: float) -
     rls, share = identifier.rls, watch.pace
     error = rls_error(rls, identifier.target)
     if identifier.resetting:
-        doubt = 1e3 if is_upset(watch, error, slope) else 0.1
+        doubt = UPSET_DOUBT if is_upset(watch, error, slope) else USUAL_DOUBT
         quiet = movement(watch) < 3.0 * watch.noise and abs(error) < 3.0 * slope * watch.noise
         if quiet or rls.regressor[LOAD] <= 0.0:
             return

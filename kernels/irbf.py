@@ -15,7 +15,7 @@ from phloop.kernels.rbf import bell, integrated_bell
 from phloop.kernels.record import Array, Record
 from phloop.kernels.rls import MAX_TERMS
 from phloop.kernels.steering import Steering, steer, worth
-from phloop.kernels.watch import Watch, observe
+from phloop.kernels.watch import USUAL_RATE, Watch, observe
 
 LINE, FIRST_NODE = 1, 2  # w0 and w1 in the estimate, which starts with X*
 LEAST_OF_USUAL = 0.3
@@ -109,6 +109,6 @@ def step(law: Irbf, now: Now) -> float:
         observe(law.watch, now.ph)
         slope = usable_slope(law, slope_at(law, now.ph), now.ph)
         identify(identifier, law.watch, slope if identifier.resetting else 1.0, slope)  # Eq. 18
-        law.usual_slope += 0.05 * law.watch.pace * (min(slope, 3.0 * law.usual_slope) - law.usual_slope)
+        law.usual_slope += USUAL_RATE * law.watch.pace * (min(slope, 3.0 * law.usual_slope) - law.usual_slope)
         lacking = _lacking(law, now)
     return steer(law.steering, law.watch, known, now, lacking, 0.0)

@@ -45,6 +45,8 @@ class PhLevel(Record):
     inlet_ph: float
     inlet_readings: float
     inlet_ions: float
+    fed_flow: float  # as the probe sees them
+    fed_ions: float  # mol/s
     base_ions: float  # Eq. 4
     acid_ions: float
     tank: Annotated[Array, MAX_TOTALS]  # scratch: the feed's weak totals
@@ -120,10 +122,13 @@ def _advance_model(law: PhLevel, now: Now) -> None:
     blend, period, ions, level = law.blend, law.known.period, law.ions.value, max(law.level.value, LEAST_LEVEL)
     dosed = law.density * (blend.base_flow + blend.acid_flow)
     rise = (now.flow + dosed - law.drain * math.sqrt(level)) / law.litres_per_metre
-    entering = now.flow * law.inlet_ions + blend.base_flow * law.base_ions + blend.acid_flow * law.acid_ions
-    volume = max(law.litres_per_metre * level, period * (now.flow + dosed))
+    follow = period / (period + law.known.probe_lag)  # the probe sees the feed as late as it sees the doses
+    law.fed_flow += follow * (now.flow - law.fed_flow)
+    law.fed_ions += follow * (now.flow * law.inlet_ions - law.fed_ions)
+    entering = law.fed_ions + blend.base_flow * law.base_ions + blend.acid_flow * law.acid_ions
+    volume = max(law.litres_per_metre * level, period * (law.fed_flow + dosed))
     _advance(law.level, rise, period, law.steering)
-    _advance(law.ions, (entering - (now.flow + dosed) * ions) / volume, period, law.steering)
+    _advance(law.ions, (entering - (law.fed_flow + dosed) * ions) / volume, period, law.steering)
 
 
 @kernel

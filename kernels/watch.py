@@ -9,7 +9,8 @@ from phloop.kernels.record import Record
 LEAST_NOISE, MOST_NOISE = 0.002, 0.1
 NOISE_READINGS = 50.0
 TIMING_ERROR = 0.3  # of the dead time and the probe's lag
-LEAST_TRIM, MOST_TRIM = 0.01, 100.0
+LEAST_TRIM, MOST_TRIM = 0.01, 1e4
+USUAL_RATE = 0.05  # the share of a gap that what is usual for a curve closes in a lag
 # In lags:
 UPSET, BETWEEN_UPSETS = 2.0, 10.0
 SWING = 8.0  # a half cycle shorter than this comes from too much gain

@@ -15,7 +15,7 @@ from phloop.kernels.jit import kernel
 from phloop.kernels.law import Known, Now, clip
 from phloop.kernels.record import Record
 from phloop.kernels.steering import Steering, steer, worth
-from phloop.kernels.watch import Watch, observe
+from phloop.kernels.watch import USUAL_RATE, Watch, observe
 
 SHAPE = 1  # in the estimate, after the load: Ka over `unit`, or its inverse
 LEAST_SHAPE = 1e-6
@@ -78,7 +78,7 @@ def _identify(law: WeakAcid, ph: float) -> None:
     identify(law.identifier, law.watch, factor * titrate(law, ph)[1], 0.0)
     # Two parameters misfit a far part of the curve, so Ka may only move slowly.
     keep_within(rls, SHAPE, max(0.3 * usual, LEAST_SHAPE), min(3.0 * usual, 1.0 / LEAST_SHAPE))
-    law.usual_shape += 0.05 * law.watch.pace * (rls.estimate[SHAPE] - usual)
+    law.usual_shape += USUAL_RATE * law.watch.pace * (rls.estimate[SHAPE] - usual)
 
 
 @kernel

@@ -89,7 +89,6 @@ class EkfLaw(learning.LearningLaw):
             base_stream=base,
             acid_stream=acid,
             least_wb=0.01 * wb2,
-            most_wb_variance=(3.0 * wb2) ** 2,
             adapts_drift=not tuning.published,
             buffer_drift=BUFFER_DRIFT**2 * learning.pace(known, tuning.response),
             response=tuning.response or RESPONSE_LAGS * total_lag(known),
