@@ -18,7 +18,8 @@ from phloop.firmware_py.history import Row
 from phloop.firmware_py.recorder import Writer
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support_web import QUICK_RIG, Run, answers, find_program, until
+from support_runtime import children, wait_for
+from support_web import QUICK_RIG, Run, answers, find_program
 
 CLIENTS, SECONDS, KILLS, DAY = 20, 60.0, 3, 86400
 # What an open page asks for in 2.5 s, and a scrape.
@@ -75,9 +76,9 @@ def main() -> int:
             refused, missed = len(codes) - codes.count(200), run.ask("status")["missed_ticks"]
             print(f"{CLIENTS} clients, {SECONDS:g} s: {len(codes)} requests, {refused} refused, {missed} ticks missed")
             for _ in range(KILLS):
-                os.kill(run.child("firmware_py.web"), signal.SIGKILL)
-                until(lambda: not answers(run.port))
-                until(lambda: answers(run.port))
+                os.kill(children(run.process)["web"], signal.SIGKILL)
+                wait_for(lambda: not answers(run.port))
+                wait_for(lambda: answers(run.port))
             later = run.ask("status")["missed_ticks"] - missed
             print(f"web process killed {KILLS} times: {later} ticks missed")
             times = draw_times(run.url)

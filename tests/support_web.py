@@ -7,11 +7,10 @@ import shutil
 import socket
 import subprocess
 import sys
-import time
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
+from support_runtime import wait_for
 
 from phloop.firmware_py import history, link
 from support import RIG_TEXT
@@ -27,14 +26,6 @@ def find_program(*names):
         if path := shutil.which(name, path=folders):
             return path
     return pytest.skip(f"{names[0]} is not installed")
-
-
-def until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
-    return found
 
 
 def free_port():
@@ -61,11 +52,11 @@ class Run:
 
     def __enter__(self):
         try:
-            until(self._started, 400)  # the law may have to be compiled
+            wait_for(self._started, 400)  # the law may have to be compiled
             if self._web:
                 self.url, port = re.search(r"(http://127.0.0.1:(\d+))/", self.log()).groups()
                 self.port = int(port)
-                until(lambda: answers(self.port))
+                wait_for(lambda: answers(self.port))
         except BaseException:
             self.process.kill()
             raise
@@ -91,13 +82,6 @@ class Run:
         self.ask("flush")
         return [event for event in history.events(self.state) if words in event["text"]]
 
-    def child(self, module):
-        """The id of this run's own side process."""
-        for pid in Path(f"/proc/{self.process.pid}/task/{self.process.pid}/children").read_text().split():
-            if module.encode() in Path(f"/proc/{pid}/cmdline").read_bytes():
-                return int(pid)
-        return None
-
 
 class Broker:
     """Mosquitto, and a client that hears all that is published on it."""
@@ -114,7 +98,7 @@ class Broker:
         from paho.mqtt.enums import CallbackAPIVersion
 
         self.process = subprocess.Popen(self._words, stderr=subprocess.DEVNULL)
-        until(lambda: answers(self.port))
+        wait_for(lambda: answers(self.port))
         self.heard.clear()
         self.latest.clear()
         self._client = Client(CallbackAPIVersion.VERSION2)
@@ -140,5 +124,5 @@ class Broker:
     def state(self, rig):
         return json.loads(self.latest.get(f"phloop/{rig}/state", "{}"))
 
-    def wait_for(self, rig, availability):
-        until(lambda: self.latest.get(f"phloop/{rig}/availability") == availability)
+    def expect(self, rig, availability):
+        wait_for(lambda: self.latest.get(f"phloop/{rig}/availability") == availability)

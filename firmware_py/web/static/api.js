@@ -20,7 +20,8 @@ async function call(path, options = {}) {
   return response;
 }
 
-export const get = async (path, patience = PATIENCE) => (await call(path, { signal: AbortSignal.timeout(patience) })).json();
+export const get = async (path, patience = PATIENCE) =>
+  (await call(path, { signal: AbortSignal.timeout(patience) })).json();
 
 export async function post(path, fields = {}) {
   const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(fields) };

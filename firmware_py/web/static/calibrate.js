@@ -56,9 +56,13 @@ function closing(session) {
 
 function probeScreen(session) {
   const left = session.buffers.filter((buffer) => !session.done.includes(buffer));
-  const common = { done: session.done.map((buffer) => `Buffer ${fixed(buffer, 2)}`), dips: status.emulated ? left : [] };
+  const common = {
+    done: session.done.map((buffer) => `Buffer ${fixed(buffer, 2)}`),
+    dips: status.emulated ? left : [],
+  };
   const show = session.done.length ? ["abandon", "save"] : ["abandon"];
-  if (!left.length) return { ...common, text: "Every buffer is measured.", show: ["abandon"], onward: ["Save", () => act("save")] };
+  if (!left.length)
+    return { ...common, text: "Every buffer is measured.", show: ["abandon"], onward: ["Save", () => act("save")] };
   if (!session.measuring) {
     const text = `Rinse the probe and put it in a buffer: ${left.map((buffer) => fixed(buffer, 2)).join(" or ")}.`;
     return { ...common, text, show, onward: ["It is in the buffer", () => act("measure")] };
@@ -115,7 +119,10 @@ export function showCalibration(latest) {
   else if (session.saved || leaving) screen = closing(session);
   else screen = isProbe(name) ? probeScreen(session) : pumpScreen(session);
   write($("calibrate-title"), `${title(name)}: calibration`);
-  writeList($("calibrate-done"), (screen.done ?? []).map((text) => `✓ ${text}`));
+  writeList(
+    $("calibrate-done"),
+    (screen.done ?? []).map((text) => `✓ ${text}`),
+  );
   write($("calibrate-text"), screen.text);
   write($("calibrate-live"), screen.live ?? "");
   Object.assign($("calibrate-live"), { hidden: !screen.live }).dataset.tone = screen.tone ?? "";

@@ -60,7 +60,10 @@ function wireTrend(trend) {
 export function wireControls(latest, trend) {
   // Not through `on`: a press must go out even while an earlier one is unanswered.
   $("stop").addEventListener("click", () =>
-    post("api/stop").then(() => toast("The pumps are switched off."), (error) => toast(error.message, "bad")),
+    post("api/stop").then(
+      () => toast("The pumps are switched off."),
+      (error) => toast(error.message, "bad"),
+    ),
   );
   on($("next"), () => ($("next").value === "calibrate" ? openCalibration() : post(`api/${$("next").value}`)));
   on($("setpoint-form"), async () => {
@@ -70,9 +73,11 @@ export function wireControls(latest, trend) {
     toast(`The setpoint is ${fixed(status.setpoint, 2)}.`);
   });
   // A number that was typed and never sent must not pass for the setpoint.
-  $("setpoint").addEventListener("blur", () => setTimeout(() => {
-    if (!$("setpoint-form").contains(document.activeElement)) $("setpoint-form").reset();
-  }, 3000));
+  $("setpoint").addEventListener("blur", () =>
+    setTimeout(() => {
+      if (!$("setpoint-form").contains(document.activeElement)) $("setpoint-form").reset();
+    }, 3000),
+  );
   on($("note-form"), async ({ text }) => {
     await post("api/note", { text: text.value });
     text.value = "";

@@ -6,16 +6,22 @@ import { $, duration, figure, html } from "./show.js";
 const REACH = 2.5; // pH either side of the setpoint; further out, free acid or base would flatten all the rest
 
 function interpolate(xs, ys, x) {
-  const after = Math.max(1, xs.findIndex((each) => each >= x));
+  const after = Math.max(
+    1,
+    xs.findIndex((each) => each >= x),
+  );
   return scale(xs[after - 1], xs[after], ys[after - 1], ys[after])(x);
 }
 
 function plot(learned, status, width, height) {
   const centre = Math.min(Math.max(status.setpoint, learned.ph[0]), learned.ph.at(-1));
   const rows = learned.ph
-    .map((ph, at) => [ph, ...[learned.base_needed, learned.base_needed_low, learned.base_needed_high].map(
-      (values) => 1e3 * (values ?? learned.base_needed)[at],
-    )])
+    .map((ph, at) => [
+      ph,
+      ...[learned.base_needed, learned.base_needed_low, learned.base_needed_high].map(
+        (values) => 1e3 * (values ?? learned.base_needed)[at],
+      ),
+    ])
     .filter(([ph]) => Math.abs(ph - centre) <= REACH + 1e-6);
   const [least, most] = extent(rows.map((row) => row[1]));
   const margin = 0.2 * (most - least) || 1;
@@ -25,7 +31,10 @@ function plot(learned, status, width, height) {
   const x = scale(from, to, left, right);
   const y = scale(low, high, bottom, 6);
   const inside = (value) => x(Math.min(Math.max(value, from), to));
-  const edges = [...rows.map((row) => [inside(row[2]), y(row[0])]), ...rows.map((row) => [inside(row[3]), y(row[0])]).reverse()];
+  const edges = [
+    ...rows.map((row) => [inside(row[2]), y(row[0])]),
+    ...rows.map((row) => [inside(row[3]), y(row[0])]).reverse(),
+  ];
   const parts = [
     ...gridLines(ticks(low, high, 6), y, left, right),
     ...ticks(from, to, 6).map(([value, text]) => label(x(value), bottom + 13, "middle", text)),
@@ -49,7 +58,11 @@ export function drawCurve(learned, status) {
     : [label(width / 2, height / 2, "middle", "This control law does not learn a curve.")];
   $("curve").firstElementChild.replaceChildren(...parts);
   const estimates = [
-    [learned?.load < 0 ? "Acid demand" : "Base demand", learned?.load, (load) => `${figure(6e4 * Math.abs(load))} mmol/min`],
+    [
+      learned?.load < 0 ? "Acid demand" : "Base demand",
+      learned?.load,
+      (load) => `${figure(6e4 * Math.abs(load))} mmol/min`,
+    ],
     ["Dead time", learned?.dead_time, duration],
     ["Probe lag", learned?.probe_lag, duration],
   ].filter(([, value]) => Number.isFinite(value));

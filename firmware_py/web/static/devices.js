@@ -43,7 +43,12 @@ export function showDevices(status, calibrations) {
   for (const [name, pump] of Object.entries(status.pumps)) {
     const limit = pump.limit_ml ? ` of ${volume(pump.limit_ml)}` : "";
     const detail = `${volume(pump.used_ml)}${limit} used in 24 h`;
-    const part = fill(name, { tone: name, figure: flow(pump.flow_ml_min), detail, age: age(calibrations[name], status.emulated) });
+    const part = fill(name, {
+      tone: name,
+      figure: flow(pump.flow_ml_min),
+      detail,
+      age: age(calibrations[name], status.emulated),
+    });
     const share = pump.limit_ml ? Math.min(pump.used_ml / pump.limit_ml, 1) : 0;
     Object.assign(part(".bar"), { hidden: !limit, className: `bar ${share >= LOW_ON_REAGENT ? "bad" : name}` });
     part(".bar div").style.width = `${100 * share}%`;
@@ -57,8 +62,17 @@ export function showDevices(status, calibrations) {
     const tone = untrusted ? "bad" : troubles.length ? "warn" : "good";
     if (isProbe(name)) {
       const figure = untrusted ? "Not trusted" : troubles.length ? "Check it" : "Healthy";
-      const details = [reading.reason ? "" : `Reads ${fixed(reading.value, 2)}`, calibration ? electrode(calibration) : ""];
-      fill(name, { tone, figure, detail: details.filter(Boolean).join(" · "), troubles, age: age(calibration, status.emulated) });
+      const details = [
+        reading.reason ? "" : `Reads ${fixed(reading.value, 2)}`,
+        calibration ? electrode(calibration) : "",
+      ];
+      fill(name, {
+        tone,
+        figure,
+        detail: details.filter(Boolean).join(" · "),
+        troubles,
+        age: age(calibration, status.emulated),
+      });
     } else {
       fill(name, { tone, figure: reading.reason ? "–" : SENSORS[name][1](reading.value), troubles });
     }

@@ -49,8 +49,14 @@ function showEvents(events) {
   trend.events = events;
   const item = (event) => {
     const source = ["command", "refused", "note"].includes(event.kind) ? html("span", "soft", `· ${event.source}`) : "";
-    const text = event.kind === "note" ? event.text : event.kind === "refused" ? capital(event.text) : plain(event.text);
-    return html("li", "", html("time", "soft", moment(event.time, status.time)), html("span", eventTone(event), text, " ", source));
+    const text =
+      event.kind === "note" ? event.text : event.kind === "refused" ? capital(event.text) : plain(event.text);
+    return html(
+      "li",
+      "",
+      html("time", "soft", moment(event.time, status.time)),
+      html("span", eventTone(event), text, " ", source),
+    );
   };
   $("events").replaceChildren(...events.slice(0, LISTED_EVENTS).map(item));
 }

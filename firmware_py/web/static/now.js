@@ -31,13 +31,23 @@ function story(status, calibrating) {
     case "fault":
       return ["bad", "Not dosing: a fault is latched", blocks, ["Reset the fault", "reset"]];
     case "off":
-      return ["warn", "Not dosing: switched off", ["It stays off, even after a restart.", ...blocks], ["Resume control", "reset"]];
+      return [
+        "warn",
+        "Not dosing: switched off",
+        ["It stays off, even after a restart.", ...blocks],
+        ["Resume control", "reset"],
+      ];
     case "hold":
       if (calibrating) return ["warn", "Not dosing: calibration in progress", blocks, resume];
       return ["warn", "Not dosing: on hold", [`Control resumes in ${left}.`, ...blocks], resume];
     case "manual": {
       const lines = blocks.length ? blocks : [`Dosing ${dosing(status) || "soon"}, for ${left} more.`];
-      return ["warn", blocks.length ? "Dose by hand is blocked" : "Dosing by hand", lines, calibrating ? resume : ["End the dose", "end-manual"]];
+      return [
+        "warn",
+        blocks.length ? "Dose by hand is blocked" : "Dosing by hand",
+        lines,
+        calibrating ? resume : ["End the dose", "end-manual"],
+      ];
     }
   }
   if (blocks.length) return ["warn", dosing(status) ? "Dosing is limited" : "Not dosing", blocks];

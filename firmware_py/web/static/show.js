@@ -24,7 +24,11 @@ export const volume = (ml) => (ml >= 1000 ? `${figure(ml / 1000)} L` : `${figure
 export const flow = (mlPerMin) => `${volume(mlPerMin)}/min`;
 
 export function duration(seconds) {
-  const [unit, size] = [["days", 86400], ["h", 3600], ["min", 60]].find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
+  const [unit, size] = [
+    ["days", 86400],
+    ["h", 3600],
+    ["min", 60],
+  ].find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
   return `${seconds < 10 ? Number(seconds.toFixed(1)) : Math.round(seconds / size)} ${unit}`;
 }
 

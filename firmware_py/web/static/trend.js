@@ -80,7 +80,7 @@ export class Trend {
     const picked = this.#pointer === null ? null : nearest(rows, (row) => x(row.time) - this.#pointer);
     const marked = picked ?? rows.at(-1);
     $("trend").firstElementChild.replaceChildren(
-      ...gridLines(ticks(least - margin, most + margin, 6), y, LEFT, width),
+      ...gridLines(ticks(least - margin, most + margin, 8), y, LEFT, width),
       ...timeLabels(start, end, x, width, height - 6),
       ...shown.map((event) => path(`M${x(event.time)},${floor}V${TOP}l-3,-6h6l-3,6`, `event ${eventTone(event)}`)),
       ...this.#doses(rows, points, split + 30, floor, width),
@@ -104,10 +104,12 @@ export class Trend {
     return [
       ...gridLines(ticks(0, most, 3), y, LEFT, width),
       label(LEFT, top - 11, "start", "Dose, mL/min"),
-      ...this.#pumps().filter((name) => rows.some((row) => row[`${name}_ml_min`])).flatMap((name) => {
-        const runs = points(`${name}_ml_min`, (row) => [y(row[`${name}_ml_min`]), floor]);
-        return [path(band(runs), `area ${name}`), path(line(runs), name)];
-      }),
+      ...this.#pumps()
+        .filter((name) => rows.some((row) => row[`${name}_ml_min`]))
+        .flatMap((name) => {
+          const runs = points(`${name}_ml_min`, (row) => [y(row[`${name}_ml_min`]), floor]);
+          return [path(band(runs), `area ${name}`), path(line(runs), name)];
+        }),
     ];
   }
 
@@ -116,7 +118,9 @@ export class Trend {
     if (!event || Math.abs(x(event.time) - this.#pointer) > 8) return [];
     const side = x(event.time) > width / 2 ? -1 : 1;
     const text = event.text.slice(0, width / 14);
-    return [label(x(event.time) + 8 * side, TOP - 4, side < 0 ? "end" : "start", text === event.text ? text : `${text}…`)];
+    return [
+      label(x(event.time) + 8 * side, TOP - 4, side < 0 ? "end" : "start", text === event.text ? text : `${text}…`),
+    ];
   }
 
   // The legend, with the values under the pointer if there is one.
@@ -132,7 +136,8 @@ export class Trend {
   }
 }
 
-export const eventTone = (event) => (["fault", "alarm"].includes(event.kind) ? "bad" : event.kind === "refused" ? "warn" : "");
+export const eventTone = (event) =>
+  ["fault", "alarm"].includes(event.kind) ? "bad" : event.kind === "refused" ? "warn" : "";
 
 const nearest = (items, offset) =>
   items.reduce((best, item) => (best && Math.abs(offset(best)) <= Math.abs(offset(item)) ? best : item), null);

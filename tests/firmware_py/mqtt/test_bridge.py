@@ -12,7 +12,8 @@ from functools import reduce
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support_web import QUICK_RIG, Broker, Run, find_program, free_port, until
+from support_runtime import children, wait_for
+from support_web import QUICK_RIG, Broker, Run, find_program, free_port
 
 from phloop.firmware_py.mqtt.bridge import COMMANDS, Bridge, parse_command
 from phloop.firmware_py.remote import FIELDS
@@ -62,36 +63,36 @@ def test_three_rigs_share_a_broker_through_its_restart(tmp_path):
         for setpoint in (7.3, 6.8):
             with broker:
                 for name in runs:
-                    broker.wait_for(name, "online")
+                    broker.expect(name, "online")
                 broker.send("phloop/c/command/setpoint", "5")
                 broker.send("phloop/a/command/setpoint", json.dumps({"setpoint": setpoint}))
-                until(lambda setpoint=setpoint: broker.state("a")["setpoint"] == setpoint)
+                wait_for(lambda setpoint=setpoint: broker.state("a")["setpoint"] == setpoint)
                 assert [run.ask("status")["setpoint"] for run in runs.values()] == [setpoint, 7.0, 7.0]
                 assert [broker.state(name)["name"] for name in runs] == ["Tank a", "Tank b", "Tank c"]
                 assert ("button", "stop") in announced(broker, "b")
                 assert {platform for platform, _ in announced(broker, "c")} == {"sensor", "binary_sensor"}
-            until(lambda: runs["a"].logged("connection lost"))
+            wait_for(lambda: runs["a"].logged("connection lost"))
             assert {run.ask("status")["mode"] for run in runs.values()} == {"auto"}
 
         with broker:
             for name in runs:
-                broker.wait_for(name, "online")
+                broker.expect(name, "online")
             runs["a"].ask("emulate", action="break")
-            until(lambda: "there is no trusted pH reading" in json.loads(broker.latest["phloop/a/alarms"])["alarms"])
+            wait_for(lambda: "there is no trusted pH reading" in json.loads(broker.latest["phloop/a/alarms"])["alarms"])
             assert broker.state("a")["ph"] is None
-            os.kill(runs["b"].child("firmware_py.mqtt"), signal.SIGKILL)
-            broker.wait_for("b", "offline")  # the will
-            broker.wait_for("b", "online")
+            os.kill(children(runs["b"].process)["mqtt"], signal.SIGKILL)
+            broker.expect("b", "offline")  # the will
+            broker.expect("b", "online")
             runs["c"].process.send_signal(signal.SIGSTOP)
             try:
-                broker.wait_for("c", "offline")  # a bridge that is alive does not vouch for a hung loop
+                broker.expect("c", "offline")  # a bridge that is alive does not vouch for a hung loop
             finally:
                 runs["c"].process.kill()
 
 
 def test_discovery_points_at_real_fields_and_its_controls_work(run, tmp_path):
     with Broker(tmp_path) as broker, bridged(run, broker=f"127.0.0.1:{broker.port}", commands=True) as bridge:
-        until(lambda: bridge.publish(0.0) or broker.latest.get("phloop/a/availability"))
+        wait_for(lambda: bridge.publish(0.0) or broker.latest.get("phloop/a/availability"))
         entities = announced(broker, "a")
         assert len({config["unique_id"] for config in entities.values()}) == len(entities)
         assert {key for _, key in entities} >= {"ph", "base_flow", "base_used", "alarm", "fault", "blocked_by"}
@@ -102,9 +103,9 @@ def test_discovery_points_at_real_fields_and_its_controls_work(run, tmp_path):
                 assert reduce(dict.__getitem__, keys, json.loads(broker.latest[config["state_topic"]])) is not None
         for button, mode in [("hold", "hold"), ("auto", "auto"), ("stop", "off"), ("reset", "auto")]:
             broker.send(entities["button", button]["command_topic"], entities["button", button]["payload_press"])
-            until(lambda mode=mode: run.ask("status")["mode"] == mode)
+            wait_for(lambda mode=mode: run.ask("status")["mode"] == mode)
         broker.send(entities["number", "setpoint"]["command_topic"], "7.25")
-        until(lambda: run.ask("status")["setpoint"] == 7.25)
+        wait_for(lambda: run.ask("status")["setpoint"] == 7.25)
 
 
 def test_retained_malformed_and_out_of_range_commands_are_ignored_and_logged(run, tmp_path):
@@ -112,7 +113,7 @@ def test_retained_malformed_and_out_of_range_commands_are_ignored_and_logged(run
     with Broker(tmp_path) as broker:
         broker.send("phloop/a/command/setpoint", "5", retain=True)
         with bridged(run, broker=f"127.0.0.1:{broker.port}", commands=True):
-            until(lambda: run.logged("'setpoint': it is retained"))
+            wait_for(lambda: run.logged("'setpoint': it is retained"))
             broker.send("phloop/a/command/note", " " * 1_000_000)  # it must not cost the connection
             for name, payload, retain, words in [
                 ("hold", "600", True, "'hold': it is retained"),  # this one arrives live
@@ -124,7 +125,7 @@ def test_retained_malformed_and_out_of_range_commands_are_ignored_and_logged(run
                 ("manual", '{"pump": "base", "seconds": 5, "flow_ml_min": 9}', False, "no such command"),
             ]:
                 broker.send(f"phloop/a/command/{name}", payload, retain)
-                event = until(lambda words=words: run.logged(words))[0]
+                event = wait_for(lambda words=words: run.logged(words))[0]
                 assert (event["kind"], event["source"]) == ("refused", "mqtt")
             status = run.ask("status")
             assert (status["mode"], status["setpoint"]) == ("auto", 7.0)
@@ -133,15 +134,15 @@ def test_retained_malformed_and_out_of_range_commands_are_ignored_and_logged(run
             for _ in range(100):
                 broker.send("phloop/a/command/setpoint", "7.1")
             broker.send("phloop/a/command/stop", "now!")
-            until(lambda: run.ask("status")["mode"] == "off")
-            assert len(until(lambda: run.logged("switched off") and run.logged("setpoint 7.1"))) < 100
+            wait_for(lambda: run.ask("status")["mode"] == "off")
+            assert len(wait_for(lambda: run.logged("switched off") and run.logged("setpoint 7.1"))) < 100
     run.ask("reset")
 
 
 def test_nothing_piles_up_for_a_broker_that_has_stalled(run, tmp_path, monkeypatch):
     status = run.ask("status") | {"name": "x" * 50_000}  # so that the sockets' buffers fill soon
     with Broker(tmp_path) as broker, bridged(run, broker=f"127.0.0.1:{broker.port}", discovery=False) as bridge:
-        until(bridge.client.is_connected)
+        wait_for(bridge.client.is_connected)
         monkeypatch.setattr("phloop.firmware_py.link.request", lambda *_: status)
         broker.process.send_signal(signal.SIGSTOP)
         for second in range(1000):
@@ -167,13 +168,13 @@ def test_tls_checks_the_broker_and_the_broker_checks_the_password(run, tmp_path,
     keys = {"broker": f"mqtts://127.0.0.1:{port}", "username": "rig", "cert_file": mine, "key_file": my_key}
     with Broker(tmp_path, "\n".join(listener)) as broker:
         with bridged(run, **keys, ca_file=mine, password="right"):
-            until(lambda: run.logged("certificate verify failed"))
+            wait_for(lambda: run.logged("certificate verify failed"))
         with bridged(run, **keys, ca_file=server, password="wrong"):
-            until(lambda: run.logged("refused the connection"))
+            wait_for(lambda: run.logged("refused the connection"))
         assert not broker.state("a")
         monkeypatch.setenv("PHLOOP_MQTT_PASSWORD", "right")
         with bridged(run, **keys, ca_file=server) as bridge:
-            until(lambda: bridge.publish(0.0) or broker.state("a"))
+            wait_for(lambda: bridge.publish(0.0) or broker.state("a"))
     assert not run.logged("right")
 
 

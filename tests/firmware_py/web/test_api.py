@@ -9,7 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
-from support_web import QUICK_RIG, Run, answers, until
+from support_runtime import Site, children, wait_for
+from support_web import QUICK_RIG, Run, answers, free_port
 
 NAME = 'Tank "7" \\ <b>'
 
@@ -27,16 +28,16 @@ def web(run):
     run.ask("setpoint", setpoint=7.0)
     time.sleep(0.2)  # the dashboard takes five commands a second
     with httpx.Client(base_url=run.url, timeout=30, trust_env=False) as client:
-        until(lambda: client.get("/api/status").json()["setpoint"] == 7.0)
+        wait_for(lambda: client.get("/api/status").json()["setpoint"] == 7.0)
         yield client
 
 
 def test_a_plain_program_reads_the_status_and_sets_the_setpoint(web, run):
-    status = until(lambda: (found := web.get("/api/status").json())["blocked_by"] == [] and found)
+    status = wait_for(lambda: (found := web.get("/api/status").json())["blocked_by"] == [] and found)
     assert (status["mode"], status["setpoint"], 0 < status["ph"] < 14) == ("auto", 7.0, True)
     assert web.post("/api/setpoint", json={"setpoint": 7.2}).json()["setpoint"] == 7.2
     assert web.get("/api/status").json()["setpoint"] == 7.2
-    assert until(lambda: run.logged("setpoint 7.2"))[0]["source"] == "web"
+    assert wait_for(lambda: run.logged("setpoint 7.2"))[0]["source"] == "web"
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_each_mode_is_reached_and_stop_outranks_the_others(web):
     dose = {"pump": "base", "flow_ml_min": 30, "seconds": 60}
     assert web.post("/api/hold", json={"seconds": 600}).json()["mode"] == "hold"
     assert web.post("/api/manual", json=dose).json()["mode"] == "manual"
-    until(lambda: web.get("/api/status").json()["base_ml_min"] == pytest.approx(30))
+    wait_for(lambda: web.get("/api/status").json()["base_ml_min"] == pytest.approx(30))
     assert web.post("/api/end-manual").json()["mode"] == "hold"
     assert web.post("/api/auto").json()["mode"] == "auto"
     stopped = web.post("/api/stop", json={"why": "a leak"}).json()
@@ -104,7 +105,7 @@ def test_a_flood_of_stops_is_all_answered_and_logged_once(web, run):
 
     began = time.time()
     assert {web.post("/api/stop").json()["mode"] for _ in range(100)} == {"off"}
-    assert len(until(stops)) == 1
+    assert len(wait_for(stops)) == 1
 
 
 def test_a_stop_that_a_hung_controller_misses_holds_once_it_wakes(web, run):
@@ -115,14 +116,14 @@ def test_a_stop_that_a_hung_controller_misses_holds_once_it_wakes(web, run):
         run.process.send_signal(signal.SIGCONT)
     assert answer.status_code == 503
     assert "will be off when it comes back" in answer.json()["error"]
-    until(lambda: run.ask("status")["mode"] == "off")
+    wait_for(lambda: run.ask("status")["mode"] == "off")
 
 
 def test_a_note_stays_text_in_the_csv_and_the_history_can_be_downloaded(web):
     web.post("/api/note", json={"text": '=SUM(A1), "två"'})
-    until(lambda: '=SUM(A1), "två"' in [event["text"] for event in web.get("/api/events").json()["events"]])
+    wait_for(lambda: '=SUM(A1), "två"' in [event["text"] for event in web.get("/api/events").json()["events"]])
     assert '\'=SUM(A1), "två"' in [row["text"] for row in csv.DictReader(io.StringIO(web.get("/api/events.csv").text))]
-    rows = until(lambda: list(csv.DictReader(io.StringIO(web.get("/api/history.csv").text))))
+    rows = wait_for(lambda: list(csv.DictReader(io.StringIO(web.get("/api/history.csv").text))))
     assert all(6.9 < float(row["setpoint"]) < 7.3 for row in rows)
     assert len(web.get("/api/trend?span=3600&points=1").json()["time"]) == 1
 
@@ -133,15 +134,15 @@ def test_metrics_are_in_base_units_and_leave_out_a_failed_reading(web):
 
     web.post("/api/manual", json={"pump": "base", "flow_ml_min": 6, "seconds": 60})
     flow = 'phloop_pump_flow_liters_per_second{pump="base"}'
-    until(lambda: float(scrape()[flow]) == pytest.approx(1e-4))
+    wait_for(lambda: float(scrape()[flow]) == pytest.approx(1e-4))
     samples = scrape()
     assert samples['phloop_info{rig="Tank \\"7\\" \\\\ <b>",law="sae"}'] == "1.0"
     assert (samples['phloop_mode{mode="manual"}'], samples['phloop_mode{mode="auto"}']) == ("1.0", "0.0")
     assert "phloop_ph" in samples
     web.post("/api/emulate", json={"action": "break"})
-    until(lambda: "phloop_ph" not in scrape())
+    wait_for(lambda: "phloop_ph" not in scrape())
     web.post("/api/emulate", json={"action": "mend"})
-    until(lambda: not web.get("/api/status").json()["blocked_by"])
+    wait_for(lambda: not web.get("/api/status").json()["blocked_by"])
 
 
 def test_twenty_clients_on_one_address_are_all_answered(web):
@@ -173,21 +174,33 @@ def test_a_probe_must_be_steady_and_resuming_from_elsewhere_ends_its_calibration
     for action in ("accept", "save", "start"):
         assert web.post("/calibration", json={"action": action}).status_code == 400
     run.ask("auto")
-    until(lambda: web.get("/calibration").json() == {"devices": {}, "session": None})
+    wait_for(lambda: web.get("/calibration").json() == {"devices": {}, "session": None})
 
 
 def test_control_outlives_the_dashboard_and_the_dashboard_does_not_outlive_control(tmp_path):
     def ticks_on():
         began = time.monotonic()
-        until(lambda: run.ask("status")["readings"]["probe"]["at"] > began + 0.5)
+        wait_for(lambda: run.ask("status")["readings"]["probe"]["at"] > began + 0.5)
 
     with Run(tmp_path) as run:
-        first = run.child("firmware_py.web")
+        first = children(run.process)["web"]
         assert os.getpriority(os.PRIO_PROCESS, first) >= 10
         for blow in (signal.SIGSTOP, signal.SIGKILL):
             os.kill(first, blow)
             ticks_on()
-        until(lambda: run.child("firmware_py.web") not in (None, first) and answers(run.port))
+        wait_for(lambda: children(run.process).get("web") not in (None, first) and answers(run.port))
         assert httpx.get(f"{run.url}/api/status", timeout=30, trust_env=False).json()["mode"] == "auto"
         run.process.kill()
-        until(lambda: not answers(run.port))
+        wait_for(lambda: not answers(run.port))
+
+
+def test_on_a_real_rig_stop_reaches_the_pump_and_nothing_can_be_emulated(tmp_path):
+    with Site(tmp_path) as site, httpx.Client(base_url=f"http://127.0.0.1:{free_port()}", trust_env=False) as web:
+        site.start_dosing("--web", str(web.base_url.port))
+        wait_for(lambda: answers(web.base_url.port))
+        web.timeout = 30
+        assert web.get("/calibration").json() == {"devices": {}, "session": None}
+        assert "real" in web.post("/api/emulate", json={"action": "break"}).json()["error"]
+        assert site.plc.speed > 0
+        assert web.post("/api/stop").json()["mode"] == "off"
+        wait_for(lambda: site.plc.speed == 0)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support_web import FEED, QUICK_RIG, Run, find_program, until
+from support_runtime import children, wait_for
+from support_web import FEED, QUICK_RIG, Run, find_program
 
 from phloop.firmware_py.calibration import calibration_history
 from phloop.firmware_py.history import Row
@@ -82,7 +83,7 @@ def steady_flow(page):
 def watch_an_upset(page):
     before = steady_flow(page)
     press(page, "Upset the feed")
-    page.wait_for_function("() => document.querySelector('#headline').textContent.includes('below the setpoint')")
+    page.wait_for_function("() => Number(document.querySelector('#ph').textContent) < 6.95")
     assert steady_flow(page) > before + 10  # the upset takes a fifth of the pump's 120 mL/min
     expect(page.locator("#events")).to_contain_text("Upset")
     expect(page.locator("#curve .operating-point")).to_be_visible()
@@ -129,7 +130,7 @@ def calibrate_the_probe(page, run):
     press(page, "Save")
     expect(page.locator("#calibrate-live")).to_contain_text("Saved. Slope")
     look(page, "saved")
-    until(lambda: run.ask("status")["ph"] == pytest.approx(4.01, abs=0.03))
+    wait_for(lambda: run.ask("status")["ph"] == pytest.approx(4.01, abs=0.03))
     assert [round(ph, 2) for ph, _, _ in calibration_history(run.state, "probe", True)[-1].points] == [4.01, 7.0]
 
 
@@ -218,7 +219,7 @@ def test_a_locked_page_with_a_month_of_history_loses_its_connection(browser, tmp
             press(page, "Download CSV")
         assert Path(download.value.path()).read_text().count("\n") > 43_000
 
-        for process in (run.process.pid, run.child("firmware_py.web")):
+        for process in (run.process.pid, children(run.process)["web"]):
             os.kill(process, signal.SIGSTOP)
             try:
                 expect(page.locator("#lost")).to_contain_text("Not live")
