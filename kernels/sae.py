@@ -8,15 +8,16 @@ import math
 
 from phloop.kernels.chemistry import imbalance, titrant_share
 from phloop.kernels.jit import kernel
-from phloop.kernels.law import Known, Now, strength, within_pumps
-from phloop.kernels.pi import Pi, pi_step, pi_unwind
+from phloop.kernels.law import Known, Now
 from phloop.kernels.record import Record
+from phloop.kernels.steering import Steering, steer
+from phloop.kernels.watch import Watch, observe
 
 
 class Sae(Record):
     known: Known
-    pi: Pi  # from mol/L to mol/s
-    asked: float  # NaN before the first reading and after a missed one
+    watch: Watch
+    steering: Steering
 
 
 @kernel
@@ -34,11 +35,8 @@ def strong_acid_equivalent(known: Known, ph: float, setpoint: float) -> float:
 
 @kernel
 def step(law: Sae, now: Now) -> float:
-    known = law.known
-    if not math.isnan(law.asked):
-        pi_unwind(law.pi, law.asked - now.delivered * strength(known, now.delivered, now.setpoint), known.period)
-    if math.isnan(now.ph):
-        law.asked = math.nan
-        return 0.0
-    law.asked = pi_step(law.pi, strong_acid_equivalent(known, now.ph, now.setpoint), known.period)
-    return within_pumps(known, law.asked / strength(known, law.asked, now.setpoint))
+    lacking = math.nan
+    if not math.isnan(now.ph):
+        observe(law.watch, now.ph)
+        lacking = strong_acid_equivalent(law.known, now.ph, now.setpoint)
+    return steer(law.steering, law.watch, law.known, now, lacking, 0.0)
