@@ -73,7 +73,9 @@ def test_a_restart_resumes_with_what_was_learned_unless_the_tank_has_changed(tmp
         first = Runner(station)
         first.run(300.0)
     with start("2.5 L") as (station, _):
-        assert Runner(station).controller.save() == first.controller.save() != Controller(station.rig).save()
+        restored = Controller(station.rig)
+        restored.restore(first.controller.save())
+        assert Runner(station).controller.save() == restored.save() != Controller(station.rig).save()
     with start("25 L") as (station, _):
         assert Runner(station).controller.save() == Controller(station.rig).save()
 
