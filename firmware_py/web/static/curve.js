@@ -51,12 +51,6 @@ function plot(learned, status, width, height) {
 }
 
 export function drawCurve(learned, status) {
-  const { clientWidth: width, clientHeight: height } = $("curve");
-  const known = learned?.ph?.length > 1;
-  const parts = known
-    ? plot(learned, status, width, height)
-    : [label(width / 2, height / 2, "middle", "This control law does not learn a curve.")];
-  $("curve").firstElementChild.replaceChildren(...parts);
   const estimates = [
     [
       learned?.load < 0 ? "Acid demand" : "Base demand",
@@ -69,4 +63,11 @@ export function drawCurve(learned, status) {
   $("estimates").replaceChildren(
     ...estimates.map(([name, value, show]) => html("div", "", html("dt", "soft", name), html("dd", "", show(value)))),
   );
+  // Measured now, since the estimates take some of its room.
+  const { clientWidth: width, clientHeight: height } = $("curve");
+  const known = learned?.ph?.length > 1;
+  const parts = known
+    ? plot(learned, status, width, height)
+    : [label(width / 2, height / 2, "middle", "This control law does not learn a curve.")];
+  $("curve").firstElementChild.replaceChildren(...parts);
 }

@@ -2,6 +2,8 @@
 
 import { capital, toast } from "./show.js";
 
+const REST = 400; // ms
+
 // A comma is a decimal comma, unless it could as well separate thousands.
 export function typed(input) {
   const text = input.value.trim();
@@ -11,14 +13,14 @@ export function typed(input) {
   return Number(text.replace(",", "."));
 }
 
-// Runs `action` on each click or submit, one at a time, so that a double tap sends one command.
+// Runs `action` on each click or submit, and rests a moment, so that a double tap never also takes the next step.
 export function on(node, action) {
   const problem = node.closest("dialog")?.querySelector(".problem");
-  let busy = false;
   node.addEventListener(node.tagName === "FORM" ? "submit" : "click", async (event) => {
     event.preventDefault();
-    if (busy) return;
-    busy = true;
+    const button = event.submitter ?? node;
+    if (button.ariaDisabled) return;
+    button.ariaDisabled = true;
     if (problem) problem.textContent = "";
     try {
       await action(node.elements);
@@ -26,7 +28,7 @@ export function on(node, action) {
       if (problem) problem.textContent = capital(error.message);
       else toast(error.message, "bad");
     } finally {
-      busy = false;
+      setTimeout(() => (button.ariaDisabled = null), REST);
     }
   });
 }

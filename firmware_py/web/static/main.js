@@ -30,7 +30,6 @@ function showConnection() {
   if (live) return;
   const why = problem || (fresh ? `the control loop has not run for ${duration(status.tick_age_s)}` : "no answer");
   write($("lost"), `Not live: ${why}.${status ? ` The last reading was at ${second(status.time)}.` : ""}`);
-  for (const dialog of document.querySelectorAll("dialog:not(#sign-in)")) dialog.close();
   blankNow(status?.name ?? "phloop");
 }
 

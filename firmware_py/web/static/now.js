@@ -86,7 +86,8 @@ export function showNow(status, calibrating) {
 
 export function blankNow(name) {
   document.title = `Not live · ${name}`;
-  for (const node of [$("ph"), $("mode"), ...document.querySelectorAll("main .figure, main .detail")]) write(node, "–");
+  for (const node of [$("ph"), $("mode"), ...document.querySelectorAll("main .figure, main .detail, #calibrate-live")])
+    write(node, "–");
   $("mode").dataset.tone = $("story").dataset.tone = "";
   write($("headline"), "The present state is not known");
   writeList($("reasons"), []);

@@ -137,7 +137,7 @@ def calibrate_the_probe(page, run):
 def calibrate_the_pump(page, run):
     """It gives a tenth less than the rig file says."""
     press(page, "Calibrate: Base pump")
-    press(page, "Start")
+    page.get_by_role("button", name="Start", exact=True).dblclick(delay=60)  # the second tap must not run the pump
     for ml in ("1.8", "0,9", "0.36"):
         page.get_by_label("Run for, seconds").fill("1")
         press(page, "Run the pump")
