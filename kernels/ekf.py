@@ -70,8 +70,8 @@ def _set_drift(law: Ekf, flows: Flows, missed: float, capacity: float) -> None:
     doubt = 10.0 if is_upset(watch, missed, capacity) else 1.0
     spread = share * (capacity * uncertainty(watch)) ** 2 + doubt * surprise**2
     kalman.drift[WA4] = share * spread
-    # The load's estimate is in the loop too, so it slows down with the trim.
-    kalman.drift[WA1] = 5.0 * share**3 * spread * min(watch.trim, 1.0) ** 2 / flows.feed**2
+    # The load's estimate is in the loop too, so it follows the trim.
+    kalman.drift[WA1] = 5.0 * share**3 * spread * min(watch.trim**2, watch.trim) / flows.feed**2
     room = kalman.covariance[WB2, WB2] < (3.0 * kalman.state[WB2]) ** 2
     kalman.drift[WB2] = law.buffer_drift * kalman.state[WB2] ** 2 if room else 0.0
 
@@ -110,7 +110,8 @@ def _dose(law: Ekf, now: Now, trim: float) -> float:
     # The doses still on their way belong to the state.
     lacking -= (blend.ahead.of_base - blend.seen.of_base) * (base + load / blend.flow)
     lacking += (blend.ahead.of_acid - blend.seen.of_acid) * (acid - load / blend.flow)
-    wanted = load + lacking * max(known.volume / law.response - blend.flow, 0.0) * trim
+    rate = min(min(trim, 2.0) / law.response, 1.0 / known.period)  # the model answers at once, so it bounds the rate
+    wanted = load + lacking * max(known.volume * rate - blend.flow, 0.0)
     return wanted / (base if wanted > 0.0 else acid)
 
 

@@ -34,6 +34,7 @@ class Glc(Record):
     base_effect: float  # L_g y of each pump
     acid_effect: float
     last_ph: float
+    per_ph: float  # the moles that the last step reckoned for one pH
     misfit: float  # the charge balance of `tank` at the last reading
     expected_ph: float
 
@@ -118,6 +119,10 @@ def _linearise(law: Glc, now: Now) -> float:
     if abs(travel) > 0.01:
         capacity = min(capacity, (law.misfit - imbalance(chemistry, law.tank, ph + travel)[0]) / travel)
     per_ph = known.volume * capacity * trim_gain(law.watch, now, law.asked, now.delivered)  # Eq. 15's denominator
+    extra = pi.integral - ph / pi.reset_time
+    if law.watch.trimming and extra * error < 0.0 and per_ph > law.per_ph:
+        pi.integral -= extra * (1.0 - law.per_ph / per_ph)  # else a flatter curve would multiply an overshoot
+    law.per_ph = per_ph
     feed = imbalance(chemistry, law.feed, ph)[0]
     base = imbalance(chemistry, known.base_reagent, ph)[0]
     acid = imbalance(chemistry, known.acid_reagent, ph)[0]

@@ -32,7 +32,8 @@ class Watch(Record):
     age: float  # of that excursion, in lags
     peak: float
     last_peak: float
-    stalled: float  # for how many lags the error has stayed near its peak
+    mark: float  # the error when it last made progress
+    stalled: float  # lags since then
 
 
 @kernel
@@ -91,8 +92,10 @@ def trim_gain(watch: Watch, now: Now, asked: float, given: float) -> float:
         watch.last_peak = watch.peak if watch.age < SWING else 0.0
         watch.side, watch.age, watch.peak, watch.stalled = math.copysign(1.0, error), 0.0, 0.0, 0.0
     watch.peak = max(watch.peak, size)
-    stuck = outside and size > 0.7 * watch.peak and abs(asked - given) < 0.2 * abs(asked)
-    watch.stalled = watch.stalled + lags if stuck else 0.0
+    if outside and size > 0.7 * watch.mark and abs(asked - given) < 0.2 * abs(asked):
+        watch.mark, watch.stalled = max(watch.mark, size), watch.stalled + lags
+    else:
+        watch.mark, watch.stalled = size, 0.0
     if watch.stalled > STALL:
         watch.trim *= 1.0 + 0.1 * lags
     watch.trim = clip(watch.trim ** (1.0 - lags / TRIM_MEMORY), LEAST_TRIM, MOST_TRIM)

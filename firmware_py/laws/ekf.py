@@ -43,7 +43,7 @@ def _model(rig: Rig, known: Known) -> tuple[Invariants, float]:
     model = Invariants(chemistry=chemistry, buffer=totals[0], ph=rig.control.setpoint)
     per_total = imbalance(chemistry, totals[0], model.ph)[1] - output(model, model.ph)[2]
     # Far from its pKa carbonate hardly buffers, and no amount of it stands for an unknown liquid.
-    return model, total or learning.first_capacity(rig, known) / max(per_total, 0.05)
+    return model, total or learning.guessed_capacity(known, model.ph) / max(per_total, 0.05)
 
 
 class EkfLaw(learning.LearningLaw):
@@ -88,7 +88,7 @@ class EkfLaw(learning.LearningLaw):
             feed_wb=background,
             base_stream=base,
             acid_stream=acid,
-            least_wb=0.01 * wb2,
+            least_wb=(0.01 if rig.feed_liquid().weak else 1e-4) * wb2,
             adapts_drift=not tuning.published,
             buffer_drift=BUFFER_DRIFT**2 * learning.pace(known, tuning.response),
             response=tuning.response or RESPONSE_LAGS * total_lag(known),

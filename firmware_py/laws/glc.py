@@ -15,7 +15,13 @@ from phloop.kernels.rls import MAX_TERMS
 
 OBSERVER_GAIN = (10e-7, 9e-7, 8e-7)  # the paper's K
 RESPONSE_LAGS = 2.5
+MOST_GROWTH = 100.0  # of a weak system, for the ceiling on its variance
 LEAST_SPREAD = 1e-9  # mol/L, for a weak system that only a reagent brings
+
+
+def _with_air(rig: Rig) -> Rig:
+    """Water that has seen air holds a trace of carbonate. It gives the estimator a buffer to learn."""
+    return rig.model_copy(update={"feed": {**(rig.feed or {}), "NaHCO3": "0.01 mM"}})
 
 
 class Glc2Law(learning.LearningLaw):
@@ -25,7 +31,7 @@ class Glc2Law(learning.LearningLaw):
 
     def __init__(self, rig: Rig, tuning: learning.LearningTuning) -> None:
         require_feed(rig)
-        known = know(rig)
+        known = know(rig if any(rig.feed_liquid().weak.values()) else _with_air(rig))
         weak = known.feed[FIRST_WEAK : known.chemistry.count]
         if len(weak) >= MAX_TERMS:
             raise BadKey("feed", f"has too many weak acids and bases: law {rig.control.law!r} takes {MAX_TERMS - 1}")
@@ -45,6 +51,7 @@ class Glc2Law(learning.LearningLaw):
             asked=math.nan,
             expected_ph=math.nan,
         )
+        self.state.identifier.rls.ceiling[1:] *= MOST_GROWTH**2
         self.state.identifier.resetting = True  # this paper has it too
 
     def learned(self, setpoint: float) -> Learned:

@@ -43,7 +43,7 @@ class IrbfLaw(learning.LearningLaw):
         molarity = float(steering.base_strength)
         centres = round(setpoint) + np.arange(NODES, dtype=float) - NODES // 2
         if rig.feed is None:
-            spread = np.full(1 + NODES, learning.first_capacity(rig, known) / molarity)
+            spread = np.full(1 + NODES, learning.guessed_capacity(known, setpoint) / molarity)
             weights = [0.0, spread[0], *[0.0] * NODES]
         else:
             spread = _feed_slopes(known, molarity, np.array([setpoint, *centres]))

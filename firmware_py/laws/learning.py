@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 from phloop.firmware_py.laws.base import CURVE_PH, Law, Learned, PiTuning, saved_array, simc_pi
-from phloop.firmware_py.rig import Rig
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import Number
 from phloop.kernels.blend import Blend
@@ -91,11 +90,8 @@ def feed_demand(known: Known, ph: float) -> float:
     return -float(imbalance(known.chemistry, known.feed, ph)[0])
 
 
-def first_capacity(rig: Rig, known: Known) -> float:
-    """The buffer capacity at the setpoint: the feed's, or else one that gives a moderate gain with these pumps."""
-    setpoint = rig.control.setpoint
-    if rig.feed is not None:
-        return float(imbalance(known.chemistry, known.feed, setpoint)[1])
+def guessed_capacity(known: Known, setpoint: float) -> float:
+    """For an unknown liquid: the buffer capacity that gives a moderate gain with these pumps."""
     return full_pump(known, setpoint) * 2.0 * total_lag(known) / (known.volume * GUESSED_PH_FOR_FULL_PUMP)
 
 

@@ -1,6 +1,5 @@
 """Law `sae`."""
 
-
 from phloop.firmware_py.laws.base import CURVE_PH, Law, Learned, PiTuning, know, require_feed
 from phloop.firmware_py.laws.learning import new_steering, new_watch
 from phloop.firmware_py.rig import Rig

@@ -10,7 +10,7 @@ from phloop.firmware_py.laws.base import Learned, know
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.toml import Number
 from phloop.kernels import weak_acid
-from phloop.kernels.chemistry import LN10
+from phloop.kernels.chemistry import LN10, imbalance
 from phloop.kernels.excitation import Excitation
 from phloop.kernels.law import clip, total_lag
 
@@ -34,8 +34,11 @@ class WeakAcidLaw(learning.LearningLaw):
         full = learning.full_pump(known, setpoint)
         feed_base = -2.0 * known.acid_max * steering.acid_strength / blend.flow
         anion = feed_base + (GUESSED_LOAD * full / blend.flow if known.base_max else 0.0)
+        capacity = learning.guessed_capacity(known, setpoint)
+        if rig.feed is not None:
+            capacity = imbalance(known.chemistry, known.feed, setpoint)[1]
         # The acid that has the first guess of the capacity, which is LN10 anion weakness / (1 + weakness).
-        free = clip(learning.first_capacity(rig, known) / (LN10 * anion), weak_acid.LEAST_SHAPE, 0.5)
+        free = clip(capacity / (LN10 * anion), weak_acid.LEAST_SHAPE, 0.5)
         weakness = free / (1.0 - free)
         total, reach, divided = anion * (1.0 + weakness), full / blend.flow, not tuning.published
         shape, by_total = (weakness, 1.0) if divided else (1.0 / weakness,) * 2

@@ -82,7 +82,6 @@ def experiment(
 
 
 def retuned(scenario: Scenario, /, **keys: Any) -> Scenario:
-    """The scenario with other keys in the table of its law, and of any other that it tunes."""
-    rig = scenario.rig
-    laws = {law: rig.laws.get(law, {}) | keys for law in (rig.control.law, *rig.laws)}
-    return replace(scenario, rig=rig.model_copy(update={"laws": laws}))
+    """The scenario with other keys in its law's table."""
+    rig, law = scenario.rig, scenario.rig.control.law
+    return replace(scenario, rig=rig.model_copy(update={"laws": {law: rig.laws.get(law, {}) | keys}}))

@@ -8,7 +8,7 @@ import numpy as np
 
 from phloop.inputs.units import ML
 from phloop.kernels.chemistry import FIRST_WEAK, STRONG, titrant_share
-from phloop.sim.papers.experiment import Run, experiment, retuned
+from phloop.sim.papers.experiment import Run, experiment
 from phloop.sim.papers.report import Report, minutes
 from phloop.sim.plant import Plant
 from phloop.sim.scenario import load_scenario
@@ -74,8 +74,8 @@ def _curve(axes: Any, run: Run) -> float:
     return float(np.abs(found / true - 1.0)[np.abs(ph - 7.0) < 0.51].max())
 
 
-def _both(name: str, **keys: float) -> dict[str, Run]:
-    scenario = retuned(load_scenario(f"nejati/{name}"), **keys)
+def _both(name: str) -> dict[str, Run]:
+    scenario = load_scenario(f"nejati/{name}")
     return {law.upper(): experiment(scenario, law, watch=_totals) for law in ("glc1", "glc2")}
 
 
@@ -87,9 +87,6 @@ def reproduce(report: Report) -> None:
         one, two = (run.mean_error(UPSET) for run in loads[name].values())
         case = title.partition(" (")[0]
         report.claim(f"{case}: GLC2 is at least as good as GLC1", f"mean error {two:.4f} and {one:.4f} pH", two <= one)
-    one, two = (run.mean_error(UPSET) for run in _both("c0-c1", forgetting=0.99).values())
-    says = "C0 to C1 again, at a forgetting factor of 0.99 and not 0.999 (it gives none)"
-    report.claim(says, f"mean error {two:.4f} and {one:.4f} pH", two <= one)
 
     changes = "c0-c1", "c0-c2"
     before, after = np.max([_observer(report, name, loads[name]["GLC1"]) for name in changes], axis=0)

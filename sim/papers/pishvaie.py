@@ -106,7 +106,7 @@ def _online(report: Report, name: str, title: str, run: Run, start: float) -> tu
 
 
 def _identified(name: str, start: float, **driving: Any) -> Run:
-    """As in the paper: plain RLS looks on from `start`, while steps or a fixed SAE law drive the pump."""
+    """As in the paper: plain RLS looks on from `start`, while steps or SAE on the nominal curve drive the pump."""
     scenario = retuned(load_scenario(f"pishvaie/{name}"), published=True, forgetting=1.0)
     law, rig = build_law(scenario.rig), scenario.rig
     identifier = law.state.identifier

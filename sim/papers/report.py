@@ -66,8 +66,9 @@ def plot_responses(axes: Any, runs: Mapping[str, Run]) -> None:
     first = next(iter(runs.values()))
     axes[0].plot(first.minutes, first.setpoint, ":", color="0.4")
     for label, run in runs.items():
-        axes[0].plot(run.minutes, run.ph, linewidth=1.2, label=label)
-        axes[1].plot(run.minutes, abs(run.dose) / ML_PER_MIN, linewidth=1.0)
+        layer = 3 if run is first else 2
+        axes[0].plot(run.minutes, run.ph, linewidth=1.2, label=label, zorder=layer)
+        axes[1].plot(run.minutes, abs(run.dose) / ML_PER_MIN, linewidth=1.0, zorder=layer)
 
 
 def minutes(value: float) -> str:

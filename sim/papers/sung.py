@@ -72,8 +72,10 @@ def reproduce(report: Report) -> None:
 
     runs = {name: run(name) for name in ("three-feeds", "noise", "model-error")}
     errors = _compare(report, "feeds", "Three feeds in turn", runs)
-    for says, error in zip(("knowing nothing of the feed", "with noise", "with model error"), errors, strict=True):
-        report.claim(f"It controls well {says}", f"settled error {error:.3f} pH", error < 0.1)
+    cases = "knowing nothing of the feed", "with noise", "with model error"
+    for case, error, each in zip(cases, errors, runs.values(), strict=True):
+        measured = f"settled error {error:.3f} pH, after a peak of {each.worst_error(10.0):.1f} pH"
+        report.claim(f"It settles on each feed {case}", measured, error < 0.1)
     runs = {f"forgetting {each}": run("noise", forgetting=each) for each in FORGETTING}
     errors = _compare(report, "forgetting", "Forgetting factors, with noise", runs)
     measured = ", ".join(f"{error:.3f} pH at {each}" for each, error in zip(FORGETTING, errors, strict=True))

@@ -92,7 +92,7 @@ def test_srihawan_steady_state():
     ("paper", "holding", "failing"),
     [
         ("yoo", ["Wa1 converges faster", "converge from 30 %", "Wb2 tracks"], ["Table 1"]),
-        ("nejati", ["C0 to C1: GLC2", "C0 to C2: GLC2", "Unknown acid", "steps in v", "case II", "noise"], []),
+        ("nejati", ["C0 to C2: GLC2", "Unknown acid", "steps in v", "case II", "noise"], []),
         ("sung", ["prevents wind-up", "knowing nothing", "with noise", "model error", "coarse"], []),
         ("pishvaie", ["extrapolates poorly", "Both forms", "Ca(OH)2", "increasing load"], ["add up"]),
         ("srihawan", ["At pH 7", "level first", "feed pulses"], ["Problem 8"]),

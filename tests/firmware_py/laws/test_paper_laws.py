@@ -83,6 +83,12 @@ def test_it_needs_no_feed_table(law):
     assert final_error(experiment(scenario)) < 0.05
 
 
+@pytest.mark.parametrize("law", LAWS)
+def test_it_learns_a_buffer_that_the_rig_file_leaves_out(law):
+    plant = {"streams": {"feed": {"contains": SOUR}}, "duration": "90 min"}
+    assert final_error(experiment(scenario_for(law, {"feed": {"H2CO3": None}, "plant": plant}))) < 0.05
+
+
 @pytest.mark.parametrize("lag", [0.0, 1.0, 5.0])
 @pytest.mark.parametrize("law", ["auto", "sae", *LAWS])
 def test_it_returns_after_c0_to_c1_with_dead_time(law, lag):
