@@ -20,7 +20,9 @@ export function on(node, action) {
     event.preventDefault();
     const button = event.submitter ?? node;
     if (button.ariaDisabled) return;
-    button.ariaDisabled = true;
+    const resting = [button, node.closest("dialog")?.querySelector(".primary") ?? button];
+    const rest = (state) => resting.forEach((each) => (each.ariaDisabled = state));
+    rest(true);
     if (problem) problem.textContent = "";
     try {
       await action(node.elements);
@@ -28,7 +30,7 @@ export function on(node, action) {
       if (problem) problem.textContent = capital(error.message);
       else toast(error.message, "bad");
     } finally {
-      setTimeout(() => (button.ariaDisabled = null), REST);
+      setTimeout(rest, REST, null);
     }
   });
 }
