@@ -27,8 +27,10 @@ from phloop.kernels.jit import kernel
 from phloop.kernels.law import clip
 from phloop.kernels.record import Record
 
-LEVELS, TIMINGS, REMEMBERED = 8, 3, 2
-PLACES = LEVELS * TIMINGS + REMEMBERED
+LEVELS, TIMINGS = 8, 3
+GUESSES = LEVELS * TIMINGS
+AS_REMEMBERED, CHANGED_SINCE = GUESSES, GUESSES + 1  # places
+PLACES = GUESSES + 5
 LIVING = 12  # once the start has been decided
 REFUTED, DEAD = 1e-7, 1e-15  # weights
 AS_TOLD, SLOWLY_MIXED, TOLD_IS_MIXING = range(TIMINGS)
@@ -106,13 +108,12 @@ def _load_size(f: Filter, model: Model) -> float:
 def start(bank: Bank, model: Model, ph: float, side: float) -> None:
     """`side` is 1 with only a base pump, -1 with only an acid pump, and 0 with both."""
     for place in range(PLACES):
-        if place < LEVELS * TIMINGS:
-            _first_guess(bank, model, place, ph, side)
-        else:
-            bank.filters[place] = bank.memory
         f = bank.filters[place]
-        if place >= LEVELS * TIMINGS and f.weight > 0.0:
-            changed = place == PLACES - 1
+        f.weight = 0.0
+        if place < GUESSES:
+            _first_guess(bank, model, place, ph, side)
+        elif place in (AS_REMEMBERED, CHANGED_SINCE) and bank.memory.weight > 0.0:
+            bank.filters[place], changed = bank.memory, place == CHANGED_SINCE
             load = f.x[LOAD] + model.wash * base_needed(f.x[THETA:], model.kw, f.x[PH], ph)
             sd = math.sqrt(max(f.p[LOAD, LOAD], 0.0)) + (1.0 if changed else 0.1) * _load_size(f, model)
             _anchor(f, model, ph, load, sd)
@@ -143,35 +144,35 @@ def weigh(bank: Bank, model: Model, ph: float) -> bool:
 
 
 @kernel
-def expected_reading(bank: Bank) -> float:
-    """Each filter counts by its weight and by how sure it is."""
-    total = votes = 0.0
+def expected_reading(bank: Bank, last_reading: float) -> float:
+    """The bank's mean, drawn back to the last reading by as much as the move is in doubt."""
+    move = square = 0.0
     for place in range(PLACES):
         f = bank.filters[place]
         if f.weight > 0.0:
-            share = f.weight / (abs(f.p[READING, READING]) + 1e-6)
-            total += share * f.x[READING]
-            votes += share
-    return total / votes
+            move += f.weight * (f.x[READING] - last_reading)
+            square += f.weight * ((f.x[READING] - last_reading) ** 2 + abs(f.p[READING, READING]))
+    doubt = design.FORECAST_DOUBT * max(square - move**2, 0.0)
+    return last_reading + move * move**2 / (move**2 + doubt + 1e-12)
 
 
 @kernel
-def _free_place(bank: Bank, model: Model) -> int:
-    """An empty place, or that of the least likely filter that has had its chance; -1 while there are too many."""
-    living, empty, worst = 0, -1, -1
-    for place in range(PLACES):
-        f = bank.filters[place]
-        if f.weight == 0.0:
-            empty = place
-            continue
-        living += 1
-        tried = place != bank.best and (f.age > design.GRACE * model.horizon or f.weight < REFUTED)
-        if tried and (worst < 0 or f.weight < bank.filters[worst].weight):
-            worst = place
-    if living > LIVING and worst >= 0:
+def _make_room(bank: Bank, model: Model) -> int:
+    """Drop the least likely of the filters that have had their chance; return an empty place, or -1."""
+    while True:
+        living, empty, worst = 0, -1, -1
+        for place in range(PLACES):
+            f = bank.filters[place]
+            if f.weight == 0.0:
+                empty = place
+                continue
+            living += 1
+            tried = place != bank.best and (f.age > design.GRACE * model.horizon or f.weight < REFUTED)
+            if tried and (worst < 0 or f.weight < bank.filters[worst].weight):
+                worst = place
+        if living < LIVING or worst < 0:
+            return empty
         bank.filters[worst].weight = 0.0
-        return -1
-    return empty if living < LIVING else worst
 
 
 @kernel
@@ -226,6 +227,6 @@ def renew(bank: Bank, model: Model, ph: float, setpoint: float) -> None:
         bank.recoveries += 1
         for place in range(PLACES):
             bank.filters[place].reborn_for = math.nan
-    place = _free_place(bank, model)
+    place = _make_room(bank, model)
     if place >= 0:
         _give_birth(bank, model, place, ph, setpoint)

@@ -177,7 +177,8 @@ def correct(f: Filter, model: Model, reading: float) -> float:
     likelihood = 1.0 / ((1.0 + innovation**2 / (9.0 * variance)) ** 5 * math.sqrt(variance))
 
     # The tangent fails over a large miss, so that is blamed on the pH itself rather than on what was learned.
-    bend = (design.BEND_NOISE * innovation * min(abs(innovation), 1.0)) ** 2
+    beyond_noise = max(abs(innovation) - 2.0 * model.noise, 0.0)
+    bend = (design.BEND_NOISE * beyond_noise * min(beyond_noise, 1.0)) ** 2
     p[PH, PH] += bend
     p[READING, READING] += bend
     p[PH, READING] = p[READING, PH] = p[PH, READING] + 0.7 * bend

@@ -29,6 +29,7 @@ class Auto(Record):
     acid_worth: float
     unread: float  # periods since the last reading
     owed: float
+    informed_ph: float  # the estimate at the last reading
     expected_ph: float
 
 
@@ -71,7 +72,7 @@ def _estimate(law: Auto, ph: float) -> bool:
         return False
     best = bank.filters[bank.best]
     miss = ph - best.x[READING]
-    model.noise = noise_after(law.screen, ph, miss)
+    model.noise = noise_after(law.screen, ph)
     if is_spike(law.screen, miss, math.sqrt(max(best.p[READING, READING], 0.0) + model.noise**2)):
         return False
     if not weigh(bank, model, ph):
@@ -110,7 +111,9 @@ def step(law: Auto, now: Now) -> float:
     informed = _estimate(law, now.ph)
     if not law.started:
         return 0.0
-    law.expected_ph = expected_reading(law.bank)
+    if informed:
+        law.informed_ph = law.bank.filters[law.bank.best].x[READING]
+    law.expected_ph = expected_reading(law.bank, law.informed_ph)
     dose = _dose(law)
     law.owed = clip(dose, -law.model.pump, law.model.pump) if law.unread == 1.0 else 0.0
     if math.isnan(now.ph):

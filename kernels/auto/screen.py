@@ -1,12 +1,14 @@
 """What is learned about the readings themselves: how noisy they are, and whether one is a spike."""
 
 import math
+from typing import Annotated
 
 from phloop.kernels.auto import design
 from phloop.kernels.jit import kernel
-from phloop.kernels.record import Record
+from phloop.kernels.record import Array, Record
 
 LEAST_NOISE = 0.001
+EDDY_READINGS = 3
 MEMORY = 200.0  # readings
 MEAN_ABSOLUTE = 0.78  # of a standard normal, once clipped at 2.5
 SMALLEST_FIRST_SPIKE = 0.2  # pH; until spikes have been seen, a smaller surprise is taken for an upset
@@ -14,33 +16,37 @@ SMALLEST_FIRST_SPIKE = 0.2  # pH; until spikes have been seen, a smaller surpris
 
 class Screen(Record):
     readings: int
-    last: float
-    before_last: float
+    recent: Annotated[Array, 2 * EDDY_READINGS + 1]  # the newest first
     roughness: float  # noise as second differences show it
-    waver: float  # noise as the forecast's misses show it, which includes eddies that last a few readings
+    waver: float  # the same over several readings, which includes the eddies of a poorly stirred tank
     last_miss: float
     spiky: float  # 1 after a spike, fading over a thousand readings
     refused: int  # in a row
 
 
 @kernel
-def _tracked(noise: float, sample: float, readings: int) -> float:
+def _tracked(screen: Screen, noise: float, step: int) -> float:
     """Clipped, so that an upset hardly counts."""
-    return max(noise + (min(sample / MEAN_ABSOLUTE, 2.5 * noise) - noise) / min(readings, MEMORY), LEAST_NOISE)
+    count, recent = screen.readings - 2 * step, screen.recent
+    if count <= 0:
+        return noise
+    sample = abs(recent[0] - 2.0 * recent[step] + recent[2 * step]) / (math.sqrt(6.0) * MEAN_ABSOLUTE)
+    return max(noise + (min(sample, design.NOISE_CLIP * noise) - noise) / min(count, MEMORY), LEAST_NOISE)
 
 
 @kernel
-def noise_after(screen: Screen, ph: float, miss: float) -> float:
-    """Take in a reading that missed its forecast by `miss`; return the standard deviation of readings."""
-    last, before = screen.last, screen.before_last
-    if screen.readings >= 2:
-        screen.roughness = _tracked(screen.roughness, abs(ph - 2.0 * last + before) / math.sqrt(6.0), screen.readings)
-        screen.waver = _tracked(screen.waver, abs(miss), screen.readings + 100)
-        lone = min(abs(last - ph), abs(last - before)) > 8.0 * screen.roughness + abs(ph - before)
-        screen.spiky = 1.0 if lone else 0.999 * screen.spiky
+def noise_after(screen: Screen, ph: float) -> float:
+    """Take in a reading; return the standard deviation of readings."""
+    recent = screen.recent
+    for i in range(2 * EDDY_READINGS, 0, -1):
+        recent[i] = recent[i - 1]
+    recent[0] = ph
     screen.readings += 1
-    screen.last, screen.before_last = ph, last
-    return max(screen.roughness, design.MISS_SHARE * screen.waver)
+    screen.roughness = _tracked(screen, screen.roughness, 1)
+    screen.waver = _tracked(screen, screen.waver, EDDY_READINGS)
+    lone = min(abs(recent[1] - ph), abs(recent[1] - recent[2])) > 8.0 * screen.roughness + abs(ph - recent[2])
+    screen.spiky = 1.0 if lone and screen.readings > 2 else 0.999 * screen.spiky
+    return max(screen.roughness, design.EDDY_SHARE * screen.waver)
 
 
 @kernel
