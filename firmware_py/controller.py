@@ -11,7 +11,6 @@ from phloop.firmware_py.rig import Rig, load_rig
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import BadKey, in_file, under, validate
 from phloop.inputs.units import ML_PER_MIN
-from phloop.kernels.jit import bind
 from phloop.kernels.law import Now
 
 SAVED_VERSION = 1
@@ -41,7 +40,6 @@ class Controller:
         self.rig = rig
         self.setpoint = rig.control.setpoint
         self._use(build_law(rig))
-        self._kernel = bind(self._law.step, self._state, Now(0.0, 0.0, 0.0, 0.0))
         period, pumps = rig.control.period, rig.pumps
         self._base_max, self._acid_max = (pump.max_flow if pump else 0.0 for pump in (pumps.base, pumps.acid))
         self._base_min, self._acid_min = (
@@ -57,7 +55,7 @@ class Controller:
             return cls(load_rig(path))
 
     def _use(self, law: Law) -> None:
-        self._law, self._state, self._drives_feed = law, law.state, law.drives_feed
+        self._law, self._kernel, self._drives_feed = law, law.bind(), law.drives_feed
 
     def step(
         self,
@@ -97,10 +95,10 @@ class Controller:
         if 0.0 <= flow < math.inf:
             self._flow = flow  # a meter that fails leaves its last reading
         try:
-            dose = float(self._kernel(self._state, Now(ph, self.setpoint, delivered, self._flow, inlet_ph, level)))
+            dose = float(self._kernel(Now(ph, self.setpoint, delivered, self._flow, inlet_ph, level)))
         except (ArithmeticError, ValueError):  # the interpreter raises where compiled code gives NaN
             dose = math.nan
-        feed = float(self._state["feed_flow"]) if self._drives_feed else 0.0
+        feed = float(self._law.state["feed_flow"]) if self._drives_feed else 0.0
         if not math.isfinite(dose + feed):
             self._restarts = self.recoveries + 1
             self._use(build_law(self.rig))

@@ -1,9 +1,11 @@
 """`kernel` compiles a function where Numba is installed, and leaves it to the interpreter elsewhere."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 try:
     import numba
@@ -25,11 +27,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def bind(function: Function, *example: Any) -> Function:
-    """Compile a kernel now, for arguments typed like `example`, and return its direct entry point.
+def bind(function: Callable[..., Result], state: Any, *example: Any) -> Callable[..., Result]:
+    """Compile a kernel now, and return a call of it on `state` that takes further arguments typed like `example`.
 
-    The entry point can never compile again, and skips the type check that is most of a short call's time.
+    The call can never compile again. It also skips the type check and NumPy's description of the record,
+    which together take ten times as long as a small kernel.
     """
     if not COMPILED:
-        return function
-    return cast(Function, cast(Any, function).compile(tuple(numba.typeof(value) for value in example)))
+        return partial(function, state)
+    entry_point = cast(Any, function).compile(tuple(numba.typeof(value) for value in (state, *example)))
+    return partial(entry_point, state.base.view("u1"))

@@ -170,7 +170,7 @@ class Plant:
             if time <= due:
                 return
             until = min(time, timeline.next_time, pipe[0][0] if pipe else time)
-            self.ph, self._probe_ph = self._advance(self.tank, self.flows, self.liquids, until - self.time)
+            self.ph, self._probe_ph = self._advance(self.flows, self.liquids, until - self.time)
             self.time = until
 
     def take_setpoint(self) -> float | None:

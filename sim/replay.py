@@ -17,7 +17,6 @@ from phloop.firmware_py.rig import Rig
 from phloop.inputs.errors import InputError
 from phloop.inputs.table import Progress
 from phloop.inputs.units import format_duration
-from phloop.kernels.jit import bind
 from phloop.kernels.law import Now, strength
 from phloop.kernels.record import Array, Integers
 from phloop.sim.log import BREAK_STEPS, Log
@@ -148,7 +147,8 @@ def _resumed(rig: Rig, earlier: Law) -> Law:
 def replay(ticks: Ticks, plan: Plan, name: str, progress: Progress | None = None) -> Replay:
     rig = ticks.rig.with_law(name)
     law, setpoint, count = build_law(rig), rig.control.setpoint, len(ticks.ph)
-    step, spare = bind(law.step, law.state, Now(0.0, 0.0, 0.0, 0.0)), np.zeros(1, law.state.dtype)
+    twin = build_law(rig)
+    step, forecast = law.bind(), twin.bind()
     ph, dose, flow = ticks.ph.data, ticks.dose.data, ticks.flow.data  # memory views give plain floats
     result, starts, every = Replay(np.empty(len(plan.origins))), set(ticks.starts[1:].tolist()), count // SNAPSHOTS + 1
     origins, made = np.append(plan.origins, -1).data, 0
@@ -156,15 +156,16 @@ def replay(ticks: Ticks, plan: Plan, name: str, progress: Progress | None = None
         if tick in starts:
             result.recoveries += law.recoveries()
             law = _resumed(rig, law)
-        if not math.isfinite(step(law.state, Now(ph[tick], setpoint, dose[tick], flow[tick]))):
+            step = law.bind()
+        if not math.isfinite(step(Now(ph[tick], setpoint, dose[tick], flow[tick]))):
             result.recoveries += law.recoveries() + 1
             law = build_law(rig)
+            step = law.bind()
         if tick == origins[made]:
-            spare.view(np.uint8)[:] = law.state.base.view(np.uint8)
-            copy = spare[0]
+            twin.state.base.view(np.uint8)[:] = law.state.base.view(np.uint8)
             for later in range(tick + 1, tick + plan.ahead + 1):
-                step(copy, Now(math.nan, setpoint, dose[later], flow[later]))
-            result.forecasts[made] = copy["expected_ph"]
+                forecast(Now(math.nan, setpoint, dose[later], flow[later]))
+            result.forecasts[made] = twin.state["expected_ph"]
             made += 1
         if (count - 1 - tick) % every == 0:
             if learned := law.learned(setpoint):

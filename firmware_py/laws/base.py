@@ -14,6 +14,7 @@ from phloop.inputs.errors import InputError
 from phloop.inputs.toml import BadKey, Table
 from phloop.inputs.units import Duration
 from phloop.kernels.chemistry import imbalance
+from phloop.kernels.jit import bind
 from phloop.kernels.law import Known, Now, total_lag
 from phloop.kernels.pi import Pi
 
@@ -44,6 +45,10 @@ class Law:
 
     def __init__(self, rig: Rig, tuning: Any) -> None:
         raise NotImplementedError
+
+    def bind(self) -> Callable[[Now], float]:
+        """`step` on this law's state, compiled now."""
+        return bind(self.step, self.state, Now(0.0, 0.0, 0.0, 0.0))
 
     def learned(self, setpoint: float) -> Learned | None:
         return None

@@ -10,7 +10,6 @@ import numpy as np
 from phloop.firmware_py.controller import build_law
 from phloop.firmware_py.laws.base import Law
 from phloop.kernels.chemistry import titrant_share
-from phloop.kernels.jit import bind
 from phloop.kernels.law import Now
 from phloop.kernels.record import Array
 from phloop.sim.plant import Plant
@@ -63,13 +62,13 @@ def experiment(
     """`watch` is given the law's state after each step. `open_loop` gives the dose from the time in minutes."""
     rig = scenario.rig.with_law(law_name) if law_name else scenario.rig
     law, plant, period = build_law(rig), Plant(scenario), rig.control.period
-    step = bind(law.step, law.state, Now(0.0, 0.0, 0.0, 0.0))
+    step = law.bind()
     setpoint, dose, flow, rows = rig.control.setpoint, 0.0, rig.tank.flow, []
     for tick in range(round(scenario.plant.duration / period)):
         plant.advance_to(tick * period)
         setpoint = plant.take_setpoint() or setpoint
         others = (plant.measure(name) if getattr(rig.sensors, name) else math.nan for name in ("inlet", "level"))
-        dose = float(step(law.state, Now(plant.measure("probe"), setpoint, dose, flow, *others)))
+        dose = float(step(Now(plant.measure("probe"), setpoint, dose, flow, *others)))
         dose = open_loop(plant.time / 60.0) if open_loop else dose
         for name in rig.pumps.reagents():
             plant.set_pump(name, max(dose if name == "base" else -dose, 0.0))

@@ -150,7 +150,7 @@ def test_without_readings_its_model_forecasts_the_fall(law):
     bench = Bench(scenario_for(law, {"plant": {"events": [], "start_ph": 6.5}}))
     bench.run(900)
     truth = bench.run(25, blind=True)[-1]
-    assert abs(bench.controller._state.expected_ph - truth) < 0.6 * abs(7.0 - truth)
+    assert abs(bench.controller._law.state.expected_ph - truth) < 0.6 * abs(7.0 - truth)
 
 
 @pytest.mark.parametrize("law", [*LAWS, "ph-level"])
