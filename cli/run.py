@@ -13,7 +13,7 @@ from typing import Any
 from phloop.cli.options import add_json, add_state, plot_file, positive, whole
 from phloop.cli.show import print_json
 from phloop.firmware_py.clients import plan_clients
-from phloop.firmware_py.host import prioritise
+from phloop.firmware_py.host import prioritise, quick_imports
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.signals import Tick
 from phloop.firmware_py.station import real_station
@@ -139,9 +139,10 @@ def main(args: argparse.Namespace) -> int:
         else:
             station = stack.enter_context(real_station(load_rig(path), state_folder(path, args.state)))
         clients, table = plan_clients(station.rig, station.folder, args.web), read_toml(path)
-        from phloop.firmware_py.runner import Runner
+        with quick_imports():
+            from phloop.firmware_py.runner import Runner
 
-        runner = Runner(station, clients, screen.say)
+            runner = Runner(station, clients, screen.say)
         if not args.fast:
             screen.say(f"{'emulated rig; ' if emulator else ''}state in {station.folder}")
         for client in clients:

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -41,6 +42,20 @@ def collector_paused() -> Iterator[None]:
     finally:
         gc.enable()
         gc.unfreeze()
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Numba loads SciPy if it can, for linear algebra that no kernel uses; and loading makes little garbage."""
+    hidden, thresholds = sys.modules.setdefault("scipy", None) is None, gc.get_threshold()  # type: ignore[arg-type]
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.set_threshold(*thresholds)
+        if hidden:
+            del sys.modules["scipy"]
 
 
 def notify(message: str) -> None:

@@ -47,6 +47,7 @@ def test_the_pump_stops_without_the_control_process(site, kill, number):
 
 def test_the_pump_stops_without_the_keeper_and_control_resumes(site):
     process = site.start_dosing()
+    assert "/scipy/" not in Path(f"/proc/{process.pid}/maps").read_text()
     for number in STRIKES:
         wait_for(lambda: site.plc.speed and not site.ask("status")["blocked_by"])
         keeper = children(process)["keeper"]
