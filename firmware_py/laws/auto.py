@@ -63,7 +63,7 @@ def _priors(known: Known) -> tuple[Model, Filter]:
         (READING, 7.0, 0.0, -2.0, 16.0),
         (DELAY, max(delay - mixing, 0.0), design.DELAY_SD * delay + 0.3, 0.0, min(3.0 * horizon, PIPE_SLOTS / 2)),
         (LOG_MIXING, math.log(mixing), design.MIXING_SD, -4.0, math.log(15.0 * horizon)),
-        (LOG_LAG, math.log(lag), design.LAG_SD, math.log(lag / 5.0), math.log(30.0 * lag)),
+        (LOG_LAG, math.log(lag), design.LAG_SD, math.log(lag / 3.0), math.log(30.0 * lag)),
         (LOG_WASH, 0.0, design.WASH_SD, -1.5, 1.5),
     ):
         prior.x[state], prior.p[state, state], model.low[state], model.high[state] = mean, sd**2, low, high

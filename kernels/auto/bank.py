@@ -63,7 +63,7 @@ def _anchor(f: Filter, model: Model, ph: float, load: float, load_sd: float) -> 
         (MIXED, arriving, 0.0),
     ):
         forget(f, state, value, sd)
-    f.capacity = capacity(f.x[THETA:], model.kw, ph)
+    f.capacity, f.unrest = capacity(f.x[THETA:], model.kw, ph), 0.0
 
 
 @kernel
@@ -188,10 +188,12 @@ def _give_birth(bank: Bank, model: Model, place: int, ph: float, setpoint: float
     if story in (JUMP, LEAP):
         f.x[RATE] *= design.JUMP_KEEPS_RATE
         rescale(f, RATE, design.JUMP_KEEPS_RATE)
+        f.unrest *= design.JUMP_KEEPS_RATE**2
         f.p[LOAD, LOAD] += (leap if story == LEAP else design.JUMP_OF_LOAD * size) ** 2
         loosening, odds = design.JUMP_LOOSENING, design.JUMP_ODDS
     elif story == RAMP:
         f.p[RATE, RATE] += (design.RAMP * size / model.horizon) ** 2
+        f.unrest += (design.UNREST * size) ** 2 / model.horizon**3
         f.p[LOAD, LOAD] += (design.RAMP * size) ** 2
         loosening, odds = 0.0, design.RAMP_ODDS
     elif story in (BUFFER, RETIME):

@@ -8,6 +8,7 @@ from phloop.kernels.auto.curve import base_needed, capacity
 from phloop.kernels.auto.filter import (
     DELAY,
     LOAD,
+    LOG_LAG,
     LOG_MIXING,
     LOG_WASH,
     MIXED,
@@ -40,7 +41,7 @@ def wanted(f: Filter, model: Model, target: float, owed: float) -> float:
     on_its_way = dosed_until(model, 0.0) - dosed_until(model, x[DELAY]) + mixing * x[MIXED] + owed
     lacking_then = lacking + (ahead * (load + 0.5 * ahead * rate) - on_its_way) / (1.0 + 0.5 * wash * ahead)
     load_then = load + wash * lacking + (ahead + 0.5) * rate
-    response = design.RESPONSE * (model.horizon + design.RESPONSE_MIXING * mixing)
+    response = design.RESPONSE * (x[DELAY] + math.exp(x[LOG_LAG]) + 1.0 + design.RESPONSE_MIXING * mixing)
     response = max(response * (1.0 + design.RESPONSE_DOUBT * math.sqrt(doubt)), design.LEAST_RESPONSE)
     return load_then + owed + lacking_then * max(1.0 / response - wash, 0.0)
 

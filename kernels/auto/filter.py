@@ -30,6 +30,7 @@ class Filter(Record):
     capacity: float  # at x[PH]
     weight: float  # zero for an empty place in the bank
     age: float
+    unrest: float  # the variance that the load's rate gains in each period
     reborn_for: float  # periods since it or a forebear threw the curve away; NaN if none did
 
 
@@ -167,6 +168,8 @@ def predict(f: Filter, model: Model) -> None:
     )
     _become(f, row, LOAD, x[LOAD] + wash * added + x[RATE], by_load)
     f.p[LOAD, LOAD] += (design.LOAD_WANDER * f.capacity * model.noise) ** 2 / model.horizon**3
+    f.p[RATE, RATE] += f.unrest
+    f.unrest *= 1.0 - design.CALMING / model.horizon
 
 
 @kernel
