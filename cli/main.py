@@ -63,5 +63,7 @@ def main(words: Sequence[str] | None = None) -> int:
         return 1
     except (RunError, OSError) as error:
         return _fail(error, 1)
+    except ModuleNotFoundError as error:  # SciPy on 32-bit ARM, or a part of Unix on Windows
+        return _fail(f"this command needs the module {error.name}, which this machine does not have", 1)
     except KeyboardInterrupt:
         return _fail("interrupted", 1)

@@ -6,6 +6,7 @@ from typing import Any
 from phloop.cli.options import add_json, output_file, plot_file, whole
 from phloop.cli.show import note, print_json, print_table, progress_bar
 from phloop.inputs.units import format_duration
+from phloop.sim.hindsight import HINDSIGHT, best_pid
 from phloop.sim.plots import plot_spread, plot_traces
 from phloop.sim.scenario import Scenario, built_in, load_scenario
 from phloop.sim.simulate import Simulation
@@ -16,6 +17,7 @@ from phloop.sim.varied import digest, run_varied, write_rows
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", nargs="?", default="demo", help="a built-in name or a file; default demo")
     parser.add_argument("--law", action="append", metavar="NAME", help="repeat it to compare laws")
+    parser.add_argument("--hindsight", action="store_true", help="also the best fixed PID for each very run")
     parser.add_argument("--list", action="store_true", help="list the built-in scenarios")
     parser.add_argument("--seed", type=whole(0, 2**32), default=0, metavar="N")
     parser.add_argument("--runs", type=whole(1, 100_000), metavar="N", help="vary the plant at random, N times")
@@ -78,8 +80,10 @@ def main(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
     runs = {law: Simulation(scenario, law, args.seed) for law in args.law or [scenario.rig.control.law]}
     if args.runs:  # only now, when every law is known to suit the rig and is in the kernel cache
-        _many(scenario, list(runs), args)
+        _many(scenario, [*runs, *[HINDSIGHT] * args.hindsight], args)
         return 0
+    if args.hindsight:
+        runs[HINDSIGHT] = best_pid(scenario, args.seed)
     traces = {law: run.run() for law, run in runs.items()}
     results = {law: run.summary() for law, run in runs.items()}
     for law, run in runs.items():

@@ -5,16 +5,15 @@ import multiprocessing
 import random
 import signal
 import statistics
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+from phloop.sim.hindsight import simulation
 from phloop.sim.scenario import Scenario
-from phloop.sim.simulate import Simulation
 
-Job = TypeVar("Job")
 Row = dict[str, Any]
 
 # Each is multiplied by a factor drawn log-uniformly from its range.
@@ -37,17 +36,10 @@ def vary(scenario: Scenario, seed: int) -> Scenario:
     return replace(scenario, plant=plant.model_copy(update=drawn))
 
 
-def on_all_cores(work: Callable[[Job], Row], jobs: Sequence[Job]) -> Iterator[Row]:
-    workers = min(multiprocessing.cpu_count(), len(jobs))
-    # Workers leave Ctrl-C to the parent, which ends them.
-    with multiprocessing.get_context("spawn").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        yield from pool.imap(work, jobs)
-
-
 def _run(scenario: Scenario, job: tuple[int, str]) -> Row:
     seed, law = job
     varied = vary(scenario, seed)
-    run = Simulation(varied, law, seed)
+    run = simulation(varied, law, seed)
     run.run()
     drawn = {key: getattr(varied.plant, key) for key in FACTORS}
     return {"law": law, "seed": seed, **run.summary(), "fault": bool(run.fault), **drawn}
@@ -55,7 +47,11 @@ def _run(scenario: Scenario, job: tuple[int, str]) -> Row:
 
 def run_varied(scenario: Scenario, laws: Sequence[str], seeds: Sequence[int]) -> Iterator[Row]:
     """Every law meets the same plants and the same noise."""
-    return on_all_cores(partial(_run, scenario), [(seed, law) for seed in seeds for law in laws])
+    jobs = [(seed, law) for seed in seeds for law in laws]
+    workers = min(multiprocessing.cpu_count(), len(jobs))
+    # Workers leave Ctrl-C to the parent, which ends them.
+    with multiprocessing.get_context("spawn").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        yield from pool.imap(partial(_run, scenario), jobs)
 
 
 def digest(rows: Sequence[Row]) -> Row:
