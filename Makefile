@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 FOLDERS := cli sim firmware_py drivers kernels inputs
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench arm64
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
@@ -11,6 +11,14 @@ demo: $(VENV)/.product
 test: lint
 	tests/install-programs.sh
 	$(BIN)/pytest -n auto -q -p strict_ci
+
+bench: $(VENV)/.test
+	$(BIN)/phloop bench
+	$(BIN)/python benchmarks/real_run.py 30
+	$(BIN)/python benchmarks/peers.py
+
+arm64:
+	tests/arm64.sh $(abspath $(VENV))-arm64
 
 # mypy and the layer check must see the checkout under its import name.
 lint: $(VENV)/.test

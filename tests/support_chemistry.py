@@ -3,7 +3,6 @@
 from functools import cache
 
 import mpmath
-from phreeqpython import PhreeqPython
 
 from phloop.firmware_py.liquids import tabulate
 from phloop.inputs.species import Catalogue
@@ -37,6 +36,8 @@ def exact_ph(liquid):
 
 @cache
 def _phreeqc():
+    from phreeqpython import PhreeqPython  # here, since some machines have no build of it
+
     return PhreeqPython(database="phreeqc.dat")
 
 

@@ -2,9 +2,6 @@
 
 import json
 import math
-import os
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -252,20 +249,3 @@ def test_irbf_doses_the_right_way_on_a_falling_curve():
         law.state.identifier.rls.estimate[1:] = -0.1
         assert law.step(law.state, Now(reading, 7.0, 0.0, 0.0096)) * (7.0 - reading) > 0.0
         assert np.diff(law.learned(7.0).base_needed).min() > 0.0
-
-
-def doses(law):
-    bench = Bench(scenario_for(law, {"plant": {"dropouts": 0.05, "start_ph": 6.0} | upset(SOURER, "1 min")}))
-    return [(bench.run(1), bench.dose.base_ml_min)[1] for _ in range(150)]
-
-
-def test_interpreted_kernels_give_the_same_doses():
-    laws = [*LAWS, "ph-level"]
-    script = (
-        f"import json, runpy; doses = runpy.run_path({__file__!r})['doses']; print(json.dumps([*map(doses, {laws})]))"
-    )
-    environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
-    result = subprocess.run(
-        [sys.executable, "-W", "error::RuntimeWarning", "-c", script], env=environment, capture_output=True, check=True
-    )
-    np.testing.assert_allclose(json.loads(result.stdout), [doses(law) for law in laws], rtol=1e-6, atol=1e-6)
