@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from phloop.cli.ask import ask
 from phloop.cli.show import note, progress_bar
 from phloop.cli.site import Site
 from phloop.firmware_py.calibration_guide import ProbeGuide, PumpGuide, buffer_ph
-from phloop.firmware_py.limits import LONGEST_HOLD
+from phloop.firmware_py.calibration_hold import CalibrationHold
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.units import ML, ML_PER_MIN, VOLUME, format_duration, parse_number
 
@@ -33,18 +33,17 @@ def on_hold(site: Site, last_step: str, pause: float | None) -> Iterator[None]:
         yield
         note(f"{last_step}.")
         return
-    was_held = site.command("status")["mode"] == "hold"
-    if not was_held:
-        site.command("hold", seconds=LONGEST_HOLD)
-    try:
-        yield
-        _tell(site, last_step, pause)
-    except BaseException:
-        note(f"The controller is on hold. {last_step}, then run `phloop reset`.")
-        raise
-    note(
-        "The controller is still on hold." if was_held else f"The controller is in {site.command('auto')['mode']} mode."
-    )
+    assert site.folder
+    with closing(CalibrationHold(site.rig, site.folder, "command line")) as hold:
+        try:
+            yield
+            _tell(site, last_step, pause)
+        except BaseException:
+            note(f"The controller is on hold. {last_step}, then run `phloop reset`.")
+            raise
+        status = hold.finish()
+    left = f" for {format_duration(round(status['mode_left_s']))} more" if status["mode_left_s"] else ""
+    note(f"The controller is in {status['mode']} mode{left}.")
 
 
 def _dip(site: Site, ph: float | None) -> None:

@@ -1,6 +1,7 @@
 """`phloop off`. It imports neither NumPy nor Numba, and tries every way to the pumps before it reports a failure."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
 from phloop.cli.show import note
@@ -68,11 +69,14 @@ def main(args: argparse.Namespace) -> int:
     rigs = _real_rigs(args, folder)
     for rig in rigs:
         problems += pumps_off(rig)
+    problems += [] if args.once or folder.is_dir() else _latch(folder)
     if not is_locked(folder) and (elsewhere := next(filter(None, map(holder, rigs)), None)):
         problems.append(f"a controller with --state {elsewhere} will start the pumps again; use that folder")
     if args.once:
+        with suppress(NoAnswer):
+            if request(folder, {"command": "status"}, ANSWER_TIME)["mode"] not in ("off", "fault"):
+                problems.append("the running controller will start the pumps again; leave out --once")
         return _finish(problems, "The pumps are off.")
-    problems += [] if folder.is_dir() else _latch(folder)
     log_event(folder, "command", "command line", "switched off")
     return _finish(problems, "The pumps are off until `phloop reset`.")
 

@@ -4,6 +4,7 @@ import math
 import time
 from typing import TYPE_CHECKING, Any
 
+from phloop.firmware_py.calibration_hold import refuse_while_calibrating
 from phloop.firmware_py.guard import Guard, Manual
 from phloop.firmware_py.limits import LONGEST_HOLD
 from phloop.firmware_py.signals import Tick
@@ -133,11 +134,14 @@ class Desk:
         return f"setpoint {setpoint:g}"
 
     def _auto(self, message: Message) -> str:
+        refuse_while_calibrating(self._runner.station.folder)
         self._guard.resume()
         return "back to automatic control"
 
     def _hold(self, message: Message) -> str:
         seconds = number(message, "seconds")
+        if seconds != LONGEST_HOLD:
+            refuse_while_calibrating(self._runner.station.folder)
         self._guard.hold(self._runner.now(), seconds)
         return f"hold for {format_duration(seconds)}"
 
@@ -147,6 +151,8 @@ class Desk:
             flow = self._guard.budgets[pump].max_flow
         else:
             flow = number(message, "flow_ml_min") * ML_PER_MIN if pump in self._guard.budgets else 0.0
+        if not prime:
+            refuse_while_calibrating(self._runner.station.folder)
         self._guard.dose_by_hand(Manual(pump, flow, seconds, prime))
         verb = "prime" if prime else "dose"
         return f"{verb} {pump} at {flow / ML_PER_MIN:.4g} mL/min for {format_duration(seconds)}"
@@ -167,6 +173,8 @@ class Desk:
         return "switched off"
 
     def _reset(self, message: Message) -> str:
+        if not (self._guard.off or self._guard.faults):  # only then does it end a hold
+            refuse_while_calibrating(self._runner.station.folder)
         set_off(self._runner.station.folder, False)
         self._guard.reset()
         return "reset"

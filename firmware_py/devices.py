@@ -169,6 +169,7 @@ class Devices(_Pumps):
             {name: pump.pumped() for name, pump in self._pumps.items()},
             tuple(sorted(tripped)),
             tuple(f"{channel.label}: {failure}" for channel in driven if (failure := channel.failure)),
+            {name: pump.saved_up for name, pump in self._pumps.items()},
         )
 
     def drive(self, command: Command) -> None:

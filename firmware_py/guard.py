@@ -4,6 +4,7 @@ Each tick calls `observe`, then the law, then `allow`. Operators act between tic
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from phloop.firmware_py.guard_probes import Probes
@@ -55,13 +56,14 @@ class Guard:
         self._hardware: tuple[str, ...] = ()  # why nothing may run
         self._untrusted: tuple[str, ...] = ()  # why the tank may not be dosed
         self._trusted_at = self._settled_at = -math.inf
-        self._smooth = self._last_ph = self._changed_at = self._fine_at = math.nan
+        self._smooth = self.last_ph = self._changed_at = self._fine_at = math.nan
         self._dosed_unchanged = self._unread = 0.0  # seconds
 
     def observe(self, now: float, senses: Senses) -> float:
         """Take in a tick's senses; return the pH that the law may use, or NaN."""
         for name, budget in self.budgets.items():
             budget.count(now, senses.pumped[name])
+            budget.saved_up = senses.saved_up.get(name, 0.0)
         self._hardware = senses.device_faults
         if senses.open_interlocks:
             self._hardware += tuple(f"the interlock {name} is open" for name in senses.open_interlocks)
@@ -83,8 +85,8 @@ class Guard:
             self._settled_at = now + self.bounds.settle_time  # after the start, or a long time without a reading
         self._trusted_at, self._unread, self._skip_settling = now, 0.0, False
         self._smooth = self._smooth + self._smoothing * (ph - self._smooth) if self._smooth == self._smooth else ph
-        if ph != self._last_ph:
-            self._last_ph, self._changed_at, self._dosed_unchanged = ph, now, 0.0
+        if ph != self.last_ph:
+            self.last_ph, self._changed_at, self._dosed_unchanged = ph, now, 0.0
         if self._dosed_unchanged >= self.bounds.frozen_time:
             return FROZEN
         return SETTLING if now < self._settled_at else ""
@@ -164,6 +166,15 @@ class Guard:
                 alarms += (reached,)
         self.alarms = alarms
 
+    def timers(self) -> dict[str, float]:
+        """Seconds of dosing without effect by each pump, and on an unchanged reading."""
+        return {each.name: each.futile for each in self._responses} | {"unchanged": self._dosed_unchanged}
+
+    def restore_timers(self, now: float, timers: Mapping[str, float], last_ph: float) -> None:
+        self.last_ph, self._changed_at, self._dosed_unchanged = last_ph, now, timers.get("unchanged", 0.0)
+        for response in self._responses:
+            response.futile = timers.get(response.name, 0.0)
+
     def latch(self, fault: str) -> None:
         if fault not in self.faults:
             self.faults += (fault,)
@@ -205,7 +216,7 @@ class Guard:
         reasons = [*self.faults, OFF if self.off else "", *self._hardware, budget.reached()]
         if not manual.prime:
             reasons += [*self._untrusted, self._beyond_limit({"base": 1.0, "acid": -1.0}.get(manual.pump, 0.0))]
-        if manual.flow * manual.seconds > (room := budget.limit - budget.used):
+        if manual.flow * manual.seconds > (room := budget.room):
             reasons.append(f"only {max(room, 0.0) / ML:.4g} mL of its daily limit are left")
         if any(reasons):
             raise InputError(f"the {manual.pump} pump may not run: {'; '.join(filter(None, reasons))}")

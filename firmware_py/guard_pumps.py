@@ -23,6 +23,7 @@ class Budget:
         self._reached = f"the {name} pump has reached its daily limit"
         self.lots: deque[list[float]] = deque()  # when it is forgotten, litres
         self.used = self.pumped = self.wanted = 0.0  # litres in the last day; litres since the start; L/s
+        self.saved_up = 0.0  # litres that the pump will add to its next dose
         self.covered = math.inf  # a crash would refund what is pumped beyond this
 
     def charge(self, now: float, litres: float) -> None:
@@ -40,13 +41,18 @@ class Budget:
             self.lots.popleft()
             self.used = sum(litres for _, litres in self.lots)
 
+    @property
+    def room(self) -> float:
+        """Litres that may still be asked for. What is saved up raises a pump's speed for the whole lease."""
+        return self.limit - self.used - LEASE_PERIODS * self.saved_up
+
     def reached(self) -> str:
-        return self._reached if self.limit - self.used <= self._crumb else ""
+        return self._reached if self.room <= self._crumb else ""
 
     def afford(self, flow: float) -> tuple[float, str]:
         """As much of `flow` as cannot pass the limit even if this is the last command; or zero and the reason."""
         self.wanted = flow = min(flow, self.max_flow)
-        room = self.limit - self.used
+        room = self.room
         if room <= self._crumb:
             return 0.0, self._reached
         most = min(room, self.covered - self.pumped) / self.horizon

@@ -1,4 +1,4 @@
-"""What the guard must not forget in a crash: reagent used, latched faults, a hold, and the off mode.
+"""What the guard must not forget in a crash: reagent used, latched faults and their timers, a hold, and the off mode.
 
 Reagent is paid for in advance. The file always holds a reserve beyond what was pumped, the guard doses
 only within it, and a start that finds a reserve counts all of it as used. A clean stop returns the rest.
@@ -23,6 +23,7 @@ UNRECORDED = "unrecorded"  # an empty file, which even a full disk takes: dosing
 RESERVE = 0.02  # of the daily limit, at most, to spare the disk
 WRITE_TIME = 0.25  # seconds that the reserve allows for its own renewal
 REFRESH, RETRY = 3600.0, 10.0  # seconds between writes when nothing changes, and after a failure
+TIMER_STEPS = 10  # a running timer is stored rounded up to one of these steps towards its limit
 _CHECK_BOTTLES = "so the reagent used is unknown; check the tank and the bottles, then reset"
 
 
@@ -40,7 +41,7 @@ def reset_stored(folder: Path) -> bool:
     with suppress(Corrupt):
         saved = read_json(folder / GUARD, VERSION) or saved
     hold = saved["hold"] if saved.get("faults") or is_off(folder) else 0.0
-    write_json(folder / GUARD, VERSION, saved | {"faults": [], "hold": hold})
+    write_json(folder / GUARD, VERSION, saved | {"faults": [], "hold": hold, "timers": {}})
     (folder / UNRECORDED).unlink(missing_ok=True)
     set_off(folder, False)
     return hold > 0.0
@@ -54,6 +55,8 @@ class Ledger:
         self._writing: Future[None] | None = None
         self._covering: dict[str, float] = {}
         self._written: object = None
+        self._timers: dict[str, float] = {}  # as written
+        self._step = min(guard.bounds.response_time, guard.bounds.frozen_time) / TIMER_STEPS
         self._due = -math.inf
         self._boot, self._uptime_at_zero = _boot()
         self._uptime_at_zero -= now
@@ -82,6 +85,7 @@ class Ledger:
         for fault in saved["faults"]:
             guard.latch(fault)
         guard.hold_until, self.setpoints = now + saved["hold"] - passed, saved["setpoints"]
+        guard.restore_timers(now, saved.get("timers", {}), saved.get("ph") or math.nan)
         for name, budget in guard.budgets.items():
             budget.lots = deque([now + left - passed, litres] for left, litres in saved["lots"].get(name, []))
             budget.used = sum(litres for _, litres in budget.lots)
@@ -104,6 +108,8 @@ class Ledger:
             "faults": guard.faults,
             "hold": max(guard.hold_until - now, 0.0),
             "setpoints": self.setpoints,
+            "timers": self._timers,
+            "ph": guard.last_ph if guard.last_ph == guard.last_ph else None,
             "lots": {name: [[end - now, litres] for end, litres in each.lots] for name, each in guard.budgets.items()},
             "reserves": reserves,
         }
@@ -129,12 +135,17 @@ class Ledger:
 
     def keep(self, now: float, patience: float = 0.0) -> None:
         """Write in the background when the record needs it, and wait at most `patience` seconds for the disk."""
+        if patience and self._writing:  # or a command would stay unwritten until the next tick
+            wait([self._writing], patience)
         if not self.collect(now):
             return
         guard = self._guard
         facts = guard.faults, guard.hold_until, self.setpoints
         low = any(each.covered - each.pumped < 0.5 * self._reserve(each) for each in guard.budgets.values())
-        if low or facts != self._written or now >= self._due:
+        timers, step = guard.timers(), self._step
+        timed = any(not 0.0 <= self._timers.get(name, 0.0) - spent < 1.5 * step for name, spent in timers.items())
+        if low or timed or facts != self._written or now >= self._due:
+            self._timers = {name: max(math.ceil(spent / step - 1e-9) * step, spent) for name, spent in timers.items()}
             reserves = {name: self._reserve(budget) for name, budget in guard.budgets.items()}
             for name, budget in guard.budgets.items():
                 if math.isfinite(budget.limit):
@@ -160,12 +171,14 @@ class Ledger:
     def open(self, now: float) -> None:
         """Before the first dose. On a disk that takes nothing at all, every restart would refund the budget."""
         self.keep(now, patience=30.0)
+        self._timers = {}  # the first dose stores them again, with a reading of this run
         if self.problem and not (self._folder / UNRECORDED).exists():
             raise RunError(f"{self._folder}: {self.problem}")
 
     def close(self, now: float, stopped: bool) -> str:
         """The reserve is returned only if the pumps are known to have `stopped`. Returns what went wrong."""
         self._disk.shutdown()
+        self._timers = self._guard.timers()
         reserves = {} if stopped else {name: self._reserve(budget) for name, budget in self._guard.budgets.items()}
         try:
             self._write(self._snapshot(now, reserves))

@@ -23,7 +23,7 @@ class PumpChannel(Channel):
         self.opposite: PumpChannel | None = None
         self.stops_at = math.inf
         self._wanted = 0.0
-        self._owed = 0.0  # litres that were too few to give
+        self.saved_up = 0.0  # litres that were too few to give
         self._stopped = False  # and has said so
         self._meter = threading.Lock()
         self._litres = self._flow = self._since = 0.0
@@ -43,9 +43,9 @@ class PumpChannel(Channel):
         if not (0.0 < flow < math.inf and now < expires) or self.failure:
             self.stop()  # after a failure it must confirm a stop before it runs again
             return
-        litres = min(flow * period + self._owed, self.curve.flow(1.0) * period)
+        litres = min(flow * period + self.saved_up, self.curve.flow(1.0) * period)
         wanted, given, seconds = self._plan(litres, period)
-        self._owed = max(litres - given, 0.0)
+        self.saved_up = max(litres - given, 0.0)
         self.stops_at, self._wanted = min(now + seconds, expires), wanted
         self.request()
 

@@ -19,6 +19,7 @@ class Senses(NamedTuple):
     pumped: Mapping[str, float]  # litres by each pump since the devices were opened
     open_interlocks: tuple[str, ...] = ()  # one that cannot be read counts as open
     device_faults: tuple[str, ...] = ()  # pumps and outputs that do not answer, in plain words
+    saved_up: Mapping[str, float] = {}  # litres that were too few for a pump to give, and join its next dose
 
 
 class Command(NamedTuple):

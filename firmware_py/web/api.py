@@ -89,7 +89,6 @@ class Api:
 
     async def command(self, name: str, request: Request) -> Response:
         fields = await read_json(request)
-        await run_in_threadpool(self._calibrator.check_command, name)
         status = await run_in_threadpool(send_command, self._state_dir, "web", name, fields)
         self._status.forget()
         self._learned.forget()

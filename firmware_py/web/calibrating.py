@@ -13,7 +13,7 @@ from pydantic import Field
 from phloop.firmware_py import link
 from phloop.firmware_py.calibration import Calibrations, load_calibrations, save_calibration
 from phloop.firmware_py.calibration_guide import ProbeGuide, PumpGuide
-from phloop.firmware_py.limits import LONGEST_HOLD, bounds_of
+from phloop.firmware_py.calibration_hold import CalibrationHold
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.wiring import PH_SENSORS, sensors_of
 from phloop.inputs.errors import InputError
@@ -22,7 +22,6 @@ from phloop.inputs.units import ML, ML_PER_MIN
 
 Status = Mapping[str, Any]
 WHOLE_RUN = 0.8  # a pump that gave less than this share of its run was stopped
-PROBE_LAGS = 5.0  # to come within 0.02 pH of the tank from a buffer 3 pH away
 
 
 class Step(Table):
@@ -98,7 +97,7 @@ class PumpSteps:
 @dataclass
 class Session:
     steps: ProbeSteps | PumpSteps
-    held_until: float  # a hold that the operator had set before; monotonic
+    hold: CalibrationHold
     saved: bool = False
 
 
@@ -109,18 +108,11 @@ class Calibrator:
         self._rig, self._state_dir, self._lock = rig, state_dir, threading.Lock()
         self._session: Session | None = None
 
-    def check_command(self, name: str) -> None:
-        """Refuse what would end the calibration's hold, or dose in spite of it."""
-        if self._session and name in ("auto", "hold", "manual", "reset"):
-            with self._lock:
-                clears_a_latch = self._follow()["mode"] in ("off", "fault") and name == "reset"
-                if self._session and not clears_a_latch:
-                    raise InputError(f"finish the calibration of {self._session.steps.name} on the dashboard first")
-
     def _follow(self) -> Status:
-        """The status. If control has been resumed from elsewhere, the calibration is over."""
+        """The status. If the hold has run out, the calibration is over."""
         status = self._ask("status")
-        if status["mode"] == "auto":
+        if self._session and status["mode"] == "auto":
+            self._session.hold.close()
             self._session = None
         return status
 
@@ -139,8 +131,7 @@ class Calibrator:
             elif session is None or step.action == "start":
                 raise InputError(f"{'another' if session else 'no'} calibration is in progress")
             elif step.action == "finish":
-                # The rest of an earlier hold, or else time for the probe to follow the tank again.
-                self._ask("hold", seconds=max(session.held_until - time.monotonic(), self._settling()))
+                session.hold.finish()
                 self._session = None
             elif step.action == "save":
                 self._save(session, status)
@@ -149,10 +140,6 @@ class Calibrator:
             else:
                 session.steps.measure(step, status)
 
-    def _settling(self) -> float:
-        rig = self._rig
-        return min(max(bounds_of(rig).settle_time, PROBE_LAGS * rig.probe.lag, rig.control.period), LONGEST_HOLD)
-
     def _start(self, step: Step, status: Status) -> None:
         name, stored = step.name, self._stored(status)
         steps: ProbeSteps | PumpSteps
@@ -160,10 +147,8 @@ class Calibrator:
             steps = ProbeSteps(name, ProbeGuide(self._rig, name, step.buffers, stored.probes.get(name)))
         else:
             steps = PumpSteps(name, PumpGuide(self._rig, name, stored.pumps.get(name)), self._ask)
-        # As long as it can be: were it to run out with the probe in a buffer, the tank would be dosed blind.
-        self._ask("hold", seconds=LONGEST_HOLD)
+        self._session = Session(steps, CalibrationHold(self._rig, self._state_dir, "web"))
         self._ask("note", text=f"Calibration begun: {name}")
-        self._session = Session(steps, time.monotonic() + status["mode_left_s"] if status["mode"] == "hold" else 0.0)
 
     def _save(self, session: Session, status: Status) -> None:
         save_calibration(self._state_dir, session.steps.name, session.steps.guide.result(), status["emulated"])

@@ -230,7 +230,8 @@ def test_a_running_controller_is_held_for_a_calibration_and_stays_so_if_that_fai
             assert phloop("prime", "--state", "live")[0] == 2  # a rehearsal is not the real rig
             assert "running controller" in phloop("check", *live)[1]
             assert result(phloop, "calibrate", *live, "--points=1")["saved"]
-            assert mode() == "auto"
+            assert mode() == "hold"  # until the probe shows the tank again
+            request(Path("live"), {"command": "auto"})
             request(Path("live"), {"command": "emulate", "action": "break"})
             eventually(lambda: request(Path("live"), {"command": "status"})["readings"]["probe"]["reason"])
             assert (phloop("calibrate", *live)[0], mode()) == (1, "hold")

@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support_devices import ACID, ADC, MODBUS, MODBUS_PROBE, PUMPS, Rigged, eventually
 
+from phloop.firmware_py.calibration import Calibrations, PumpCalibration
 from phloop.firmware_py.clock import SystemClock
 from phloop.firmware_py.devices import Devices
+from phloop.firmware_py.guard import Guard
 from phloop.firmware_py.signals import Command
 from phloop.firmware_py.wiring import check_wiring
 from phloop.inputs.errors import InputError
@@ -22,6 +24,22 @@ def test_a_stalling_pump_is_pulsed_at_its_least_speed():
         rigged.wait(1.0)
         assert rigged.level() == 0.0
         assert rigged.dose(1.5, 60) == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("limit_ml", [1.55, 1.85, 2.1, 2.35])
+@pytest.mark.parametrize("coarse", [True, False], ids=["four speeds", "calibrated stall"])
+def test_a_saved_up_dose_does_not_pass_the_daily_limit(coarse, limit_ml):
+    pump = PUMPS["mcp4725"] | {"daily_limit": f"{limit_ml} mL", "full_scale": 4 if coarse else 4095}
+    with Rigged(pumps={"base": pump}, limits={"settle_time": "0 s", "frozen_time": "1 h"}) as rigged:
+        top, guard = rigged.rig.pumps.base.max_flow, Guard(rigged.rig)
+        curve = {} if coarse else {"base": PumpCalibration(((0.8, 0.8 * top), (1.0, top)), top)}
+        devices = rigged.open(Calibrations(rigged.emulator.calibrations.probes, curve))
+        for _ in range(100):
+            guard.observe(rigged.clock.now(), devices.sense())
+            devices.drive(guard.allow(rigged.clock.now(), top, 0.0, 7.0))
+            rigged.wait(1.0)
+        assert 0.5 * limit_ml < 1e3 * devices.sense().pumped["base"] <= limit_ml
+        assert "daily limit" in guard.blocked_by[0]
 
 
 @settings(max_examples=25)

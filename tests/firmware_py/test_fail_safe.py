@@ -1,6 +1,7 @@
 """Real processes are struck in mid-dose, and the pump is watched from its own side of the wire."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -112,6 +113,19 @@ def test_a_second_instance_is_refused_with_any_state_folder(site, phloop, tmp_pa
     assert all(speed for _, speed in site.plc.writes[writes:])
     assert phloop("off", site.path)[0] == 0  # which finds the folder by itself
     assert (site.plc.speed, site.ask("status")["mode"]) == (0, "off")
+
+
+def test_off_once_does_not_claim_to_have_stopped_a_running_controller(site, phloop):
+    site.start_dosing()
+    status, _, error = phloop("off", site.path, "--once")
+    assert (status, "will start the pumps again" in error) == (1, True)
+
+
+def test_off_stops_a_controller_whose_state_folder_has_gone(site, phloop, tmp_path):
+    site.start_dosing()
+    shutil.rmtree(site.state.rename(tmp_path / "gone"), ignore_errors=True)
+    phloop("off", site.path)
+    wait_for(lambda: "switched off" in site.log.read_text() and not site.plc.speed, 30.0)
 
 
 def test_systemd_hears_ready_then_the_watchdog_then_stopping(site, tmp_path):

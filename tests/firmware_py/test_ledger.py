@@ -1,5 +1,6 @@
 import errno
 import threading
+import time
 
 import pytest
 from support_runtime import MAX_FLOW, Guarded
@@ -100,3 +101,39 @@ def test_a_disk_that_takes_nothing_refuses_the_start(tmp_path):
 def test_a_lost_record_is_a_fault(tmp_path):
     storage.write_json(tmp_path / storage.RIG_COPY, 1, {})
     assert "missing" in start(tmp_path).guard.faults[0]
+
+
+@pytest.mark.parametrize("clean", [False, True])
+@pytest.mark.parametrize(("ph", "noise", "why"), [(5.0, 0.003, "no effect"), (6.9, 0.0, "frozen")])
+def test_restarts_do_not_prolong_dosing_without_effect_or_on_a_frozen_reading(tmp_path, clean, ph, noise, why):
+    doses = []
+    for _ in range(30):
+        rig = start(tmp_path, "100 L", limits={"response_time": "100 s"})
+        rig.ledger.open(rig.now)
+        for _ in range(7):
+            doses.append(rig.tick(ph, noise=noise))
+            rig.ledger.keep(rig.now, 30.0)
+        if clean:
+            rig.ledger.close(rig.now, stopped=True)
+    assert why in rig.why
+    assert (99 if clean else 60) <= len(doses) - doses.count(0.0) <= 100
+    reset_stored(tmp_path)
+    assert not any(start(tmp_path).guard.timers().values())
+
+
+def test_timers_that_start_and_clear_often_cost_no_writes(tmp_path, monkeypatch):
+    rig, writes = start(tmp_path, "1000 L"), []
+    monkeypatch.setattr(ledger, "write_json", lambda *_: writes.append(rig.now))
+    for second in range(3000):
+        rig.tick(6.9 if second % 20 < 10 else 6.7, MAX_FLOW / 1000)
+        rig.ledger.keep(rig.now, 30.0)
+    assert len(writes) < 10  # the reserve's own; the timers started over a hundred times
+
+
+def test_a_hold_given_during_another_write_is_stored_at_once(tmp_path, monkeypatch):
+    rig = start(tmp_path)
+    monkeypatch.setattr(ledger, "write_json", lambda *words: (time.sleep(0.05), storage.write_json(*words)))
+    rig.ledger.keep(rig.now)
+    rig.guard.hold(rig.now, 1000.0)
+    rig.ledger.keep(rig.now, 30.0)
+    assert start(tmp_path).guard.mode == "hold"

@@ -12,6 +12,8 @@ import pytest
 from support_runtime import Site, children, wait_for
 from support_web import QUICK_RIG, Run, answers, free_port
 
+from phloop.inputs.errors import InputError
+
 NAME = 'Tank "7" \\ <b>'
 
 
@@ -167,14 +169,19 @@ def test_a_pump_run_that_was_cut_short_is_not_used_for_calibration(web):
     assert 4800 < web.get("/api/status").json()["mode_left_s"] <= 5000  # the operator's own hold goes on
 
 
-def test_a_probe_must_be_steady_and_resuming_from_elsewhere_ends_its_calibration(web, run):
+def test_a_probe_must_be_steady_and_nothing_from_elsewhere_ends_its_hold(web, run):
     for action in ("start", "measure"):
         web.post("/calibration", json={"action": action})
     assert web.get("/api/status").json()["mode_left_s"] > 6 * 86400
     for action in ("accept", "save", "start"):
         assert web.post("/calibration", json={"action": action}).status_code == 400
-    run.ask("auto")
-    wait_for(lambda: web.get("/calibration").json() == {"devices": {}, "session": None})
+    for command in ("auto", "reset", "hold", "manual"):
+        with pytest.raises(InputError, match="finish the calibration"):
+            run.ask(command, pump="base", seconds=1)
+    run.ask("off")
+    assert run.ask("reset")["mode_left_s"] > 6 * 86400
+    web.post("/calibration", json={"action": "finish"})
+    assert run.ask("auto")["mode"] == "auto"
 
 
 def test_control_outlives_the_dashboard_and_the_dashboard_does_not_outlive_control(tmp_path):
