@@ -48,21 +48,23 @@ def _priors(known: Known) -> tuple[Model, Filter]:
     local = design.LOCAL_SD**2 * _correlation()
     model = Model(
         kw=known.chemistry.kw,
+        batch=known.volume > design.BATCH_RESIDENCE * horizon * known.period * known.flow,
         horizon=horizon,
         throughput=1.0,
+        lively=1.0,
         noise=GUESSED_NOISE,
         low=-math.inf,
         high=math.inf,
         loosening=design.LEVEL_SD**2 + local,
     )
     model.low[THETA:], model.high[THETA:] = math.log(LEAST_SOLUTES), math.log(MOST_SOLUTES)
-    prior = Filter(states=STATES, reborn_for=math.nan)
+    prior = Filter(states=STATES)
     prior.p[THETA:, THETA:] = design.FIRST_LEVEL_SD**2 + local
     for state, mean, sd, low, high in (
         (PH, 7.0, 0.0, -2.0, 16.0),
         (READING, 7.0, 0.0, -2.0, 16.0),
         (DELAY, max(delay - mixing, 0.0), design.DELAY_SD * delay + 0.3, 0.0, min(3.0 * horizon, PIPE_SLOTS / 2)),
-        (LOG_MIXING, math.log(mixing), design.MIXING_SD, -4.0, math.log(15.0 * horizon)),
+        (LOG_MIXING, math.log(mixing), design.MIXING_SD, -4.0, math.log((15.0 if model.batch else 3.0) * horizon)),
         (LOG_LAG, math.log(lag), design.LAG_SD, math.log(lag / 3.0), math.log(30.0 * lag)),
         (LOG_WASH, 0.0, design.WASH_SD, -1.5, 1.5),
     ):

@@ -22,6 +22,7 @@ from phloop.kernels.auto.filter import (
     forget,
     loosen,
     rescale,
+    theta_variance,
 )
 from phloop.kernels.jit import kernel
 from phloop.kernels.law import clip
@@ -34,10 +35,11 @@ PLACES = GUESSES + 5
 LIVING = 12  # once the start has been decided
 REFUTED, DEAD = 1e-7, 1e-15  # weights
 AS_TOLD, SLOWLY_MIXED, TOLD_IS_MIXING = range(TIMINGS)
-JUMP, LEAP, RAMP, BUFFER, RETIME, RESTART, REBIRTH = range(7)
-STORIES = (LEAP, RAMP, JUMP, RESTART, LEAP, RETIME, JUMP, RAMP, LEAP, REBIRTH, JUMP, BUFFER)
-SHIFTS = (-2.0, 1.0, -1.0, -6.0)
+JUMP, LEAP, RAMP, BUFFER, RETIME, FOULING, RESTART, REBIRTH = range(8)
+STORIES = (LEAP, RAMP, JUMP, RESTART, LEAP, RETIME, JUMP, RAMP, LEAP, REBIRTH, JUMP, BUFFER, FOULING)
+SHIFTS = (-2.0, 1.5, -1.0, 3.0, -6.0, 1.0)
 MEMORY_ODDS = 30.0
+SETTLING, UPHEAVAL = 15.0, 10.0
 
 
 class Bank(Record):
@@ -47,6 +49,9 @@ class Bank(Record):
     best: int
     births: int
     until_birth: float
+    settled: float  # horizons since the start, a new setpoint or a recovery
+    level: float  # the logarithm of the capacity at the setpoint, lately
+    usual_level: float
     recoveries: int
 
 
@@ -78,7 +83,7 @@ def _from_prior(bank: Bank, place: int, level: float) -> Filter:
 @kernel
 def _first_guess(bank: Bank, model: Model, place: int, ph: float, side: float) -> None:
     """One filter cannot doubt a capacity ten-thousandfold, so each takes one level and one kind of mixing."""
-    batch, timing = model.wash == 0.0, place % TIMINGS
+    batch, timing = model.batch, place % TIMINGS
     lowest, highest = math.log(design.LEAST_CAPACITY), math.log(design.MOST_CAPACITY)
     level = lowest + (highest - lowest) * (place // TIMINGS) / (LEVELS - 1)
     by_pump = (design.BATCH_CAPACITY_PER_PUMP if batch else design.CAPACITY_PER_PUMP) * model.pump * model.horizon
@@ -107,6 +112,7 @@ def _load_size(f: Filter, model: Model) -> float:
 @kernel
 def start(bank: Bank, model: Model, ph: float, side: float) -> None:
     """`side` is 1 with only a base pump, -1 with only an acid pump, and 0 with both."""
+    bank.best, bank.settled = 0, 0.0
     for place in range(PLACES):
         f = bank.filters[place]
         f.weight = 0.0
@@ -119,7 +125,7 @@ def start(bank: Bank, model: Model, ph: float, side: float) -> None:
             _anchor(f, model, ph, load, sd)
             loosen(f, model, 0.3 if changed else 0.05)
             f.weight = MEMORY_ODDS
-        f.age, f.reborn_for = -design.FIRST_GRACE * model.horizon, math.nan
+        f.age = -design.FIRST_GRACE * model.horizon
 
 
 @kernel
@@ -132,7 +138,6 @@ def weigh(bank: Bank, model: Model, ph: float) -> bool:
             weight = f.weight * correct(f, model, ph)
             f.weight = weight if DEAD < weight < math.inf else 0.0
             f.age += 1.0
-            f.reborn_for += 1.0
             total += f.weight
             if f.weight > most:
                 bank.best, most = place, f.weight
@@ -181,7 +186,9 @@ def _give_birth(bank: Bank, model: Model, place: int, ph: float, setpoint: float
     bank.filters[place] = bank.filters[bank.best]
     bank.births += 1
     f, story = bank.filters[place], STORIES[bank.births % len(STORIES)]
-    size, drift = _load_size(f, model), design.MOST_DRIFT if model.wash > 0.0 else design.MOST_BATCH_DRIFT
+    if not model.lively and story in (BUFFER, RETIME, FOULING, REBIRTH):
+        story = JUMP  # nothing could refute those
+    size, drift = _load_size(f, model), design.MOST_BATCH_DRIFT if model.batch else design.MOST_DRIFT
     leap = min(design.JUMP_OF_PUMP * model.pump, size + drift * f.capacity / model.horizon)
     recent_dose = (dosed_until(model, 0.0) - dosed_until(model, 2.0 * model.horizon)) / (2.0 * model.horizon)
     recent_load = recent_dose / max(model.throughput, 0.2)
@@ -203,6 +210,12 @@ def _give_birth(bank: Bank, model: Model, place: int, ph: float, setpoint: float
             f.p[LOG_MIXING, LOG_MIXING] += 4.0 * design.RETIMING**2
             f.p[LOG_LAG, LOG_LAG] += 2.0 * design.RETIMING**2
         loosening, odds = design.BUFFER_LOOSENING, design.BUFFER_ODDS
+    elif story == FOULING:  # or, one time in three, cleaning
+        slower = -design.FOULING if bank.births // len(STORIES) % 3 == 0 else design.FOULING
+        forget(f, LOG_LAG, clip(f.x[LOG_LAG] + slower, model.low[LOG_LAG], model.high[LOG_LAG]), design.FOULING_SD)
+        f.p[PH, PH] += (f.x[PH] - f.x[READING]) ** 2 * 4.0
+        f.p[LOAD, LOAD] += (design.FOULING_LOAD * size) ** 2
+        loosening, odds = design.BUFFER_LOOSENING, design.FOULING_ODDS
     elif story == RESTART:
         _anchor(f, model, ph, recent_load, leap)
         loosening, odds = design.RESTART_LOOSENING, design.RESTART_ODDS
@@ -211,9 +224,21 @@ def _give_birth(bank: Bank, model: Model, place: int, ph: float, setpoint: float
         level = math.log(solutes(f.x[THETA:], setpoint)) + shift
         f = _from_prior(bank, place, clip(level, math.log(0.1 * design.LEAST_CAPACITY), 0.0))
         _anchor(f, model, ph, recent_load, min(leap, 2.0 * size) * math.exp(min(0.5 * shift, 0.0)))
-        loosening, odds, f.reborn_for = 0.0, design.REBIRTH_ODDS, 0.0
+        loosening, odds = 0.0, design.REBIRTH_ODDS
     loosen(f, model, loosening)
     f.weight, f.age = odds, 0.0
+
+
+@kernel
+def _notice_upheaval(bank: Bank, level: float, horizons: float) -> None:
+    """Count a recovery when the capacity at the setpoint has soon and lastingly changed by a large factor."""
+    bank.settled += horizons
+    bank.level += (level - bank.level) * min(horizons / 3.0, 1.0)
+    bank.usual_level += (level - bank.usual_level) * horizons / 300.0
+    if bank.settled > SETTLING and abs(bank.level - bank.usual_level) > math.log(UPHEAVAL):
+        bank.recoveries, bank.settled = bank.recoveries + 1, 0.0
+    if bank.settled <= SETTLING:
+        bank.usual_level = bank.level = level
 
 
 @kernel
@@ -224,11 +249,11 @@ def renew(bank: Bank, model: Model, ph: float, setpoint: float) -> None:
     interval = max(model.horizon / design.BIRTHS, 1.0)
     bank.until_birth += interval
     best = bank.filters[bank.best]
-    loosen(best, model, design.CURVE_WANDER * math.sqrt(interval / model.horizon))
-    if best.reborn_for > 3.0 * model.horizon:
-        bank.recoveries += 1
-        for place in range(PLACES):
-            bank.filters[place].reborn_for = math.nan
+    if theta_variance(best, ph) < design.STALE_SD**2:
+        loosen(best, model, design.CURVE_WANDER * math.sqrt(interval / model.horizon))
+    if best.p[LOG_LAG, LOG_LAG] < design.LAG_SD**2:
+        best.p[LOG_LAG, LOG_LAG] += design.LAG_WANDER**2 * interval / model.horizon
+    _notice_upheaval(bank, math.log(capacity(best.x[THETA:], model.kw, setpoint)), interval / model.horizon)
     place = _make_room(bank, model)
     if place >= 0:
         _give_birth(bank, model, place, ph, setpoint)

@@ -31,18 +31,19 @@ class Filter(Record):
     weight: float  # zero for an empty place in the bank
     age: float
     unrest: float  # the variance that the load's rate gains in each period
-    reborn_for: float  # periods since it or a forebear threw the curve away; NaN if none did
 
 
 class Model(Record):
     """What all filters share."""
 
     kw: float
+    batch: bool
     horizon: float  # dead time + probe lag + 1
     pump: float  # the larger pump's full dose
-    wash: float  # tank volumes that flow through in a period; zero for a batch
+    wash: float  # tank volumes that flow through in a period
     throughput: float  # the feed's flow, over the rig file's figure
     noise: float  # of a reading
+    lively: float  # 1, or 0 in a long quiet: learning from noise alone would make the estimates creep
     dosed: Pipe  # the running total
     low: Annotated[Array, STATES]
     high: Annotated[Array, STATES]
@@ -108,12 +109,14 @@ def _mix(f: Filter, model: Model) -> None:
     """The dose is averaged over the delay's own uncertainty, so that a step in it still gives a useful gradient."""
     delay, variance = f.x[DELAY] + 0.5, max(f.p[DELAY, DELAY], 0.0)
     width = min(math.sqrt(variance) + 0.5, delay)
-    middle = dosed_until(model, delay)
-    newer, older = dosed_until(model, delay - width) - middle, middle - dosed_until(model, delay + width)
+    arriving = (dosed_until(model, delay - width) - dosed_until(model, delay + width)) / (2.0 * width)
+    reach = max(width, 1.0)
+    middle = max(delay, reach)
+    bend = 2.0 * dosed_until(model, middle) - dosed_until(model, middle - reach) - dosed_until(model, middle + reach)
     enters = 1.0 / (1.0 + math.exp(f.x[LOG_MIXING]))
-    change = enters * (0.5 * (newer + older) / width - f.x[MIXED])
-    per_delay = enters * (older - newer) / (width * width)
-    gradient = (MIXED, 1.0 - enters), (DELAY, per_delay), (LOG_MIXING, (enters - 1.0) * change)
+    change = enters * (arriving - f.x[MIXED])
+    per_delay = model.lively * enters * bend / (reach * reach)
+    gradient = (MIXED, 1.0 - enters), (DELAY, per_delay), (LOG_MIXING, model.lively * (enters - 1.0) * change)
     _become(f, model.row, MIXED, f.x[MIXED] + change, gradient)
     f.p[MIXED, MIXED] += (design.DELAY_NOISE * per_delay) ** 2 * variance
 
@@ -128,7 +131,7 @@ def _react(f: Filter, model: Model, share: float) -> float:
     f.capacity = capacity(theta, model.kw, ph)
     gain, midway = 1.0 / f.capacity, 0.5 * (before + ph)
     knot, along = locate(midway)
-    per_theta = gain * (before - ph) * solutes(theta, midway)
+    per_theta = model.lively * gain * (before - ph) * solutes(theta, midway)
     gradient = (
         (PH, gain * start),
         (MIXED, gain * share),
@@ -152,19 +155,19 @@ def predict(f: Filter, model: Model) -> None:
     lag, before = math.exp(x[LOG_LAG]), x[PH]
     stays = math.exp(-1.0 / lag)
     of_new = 1.0 - (1.0 - stays) * lag
-    of_old, per_lag = 1.0 - stays - of_new, stays / lag * (x[READING] - before)
+    of_old, per_lag = 1.0 - stays - of_new, model.lively * stays / lag * (x[READING] - before)
     _become(f, row, READING, stays * x[READING] + of_old * before, ((READING, stays), (PH, of_old), (LOG_LAG, per_lag)))
     wash = model.wash * math.exp(x[LOG_WASH])
     share = 1.0 / (1.0 + 0.5 * wash * model.throughput)  # the rest flows out within the period
     added = _react(f, model, share)
-    gradient = (READING, 1.0), (PH, of_new), (LOG_LAG, of_old * (before - x[PH]))
+    gradient = (READING, 1.0), (PH, of_new), (LOG_LAG, model.lively * of_old * (before - x[PH]))
     _become(f, row, READING, x[READING] + of_new * x[PH], gradient)
 
     by_load = (
         (LOAD, 1.0 - wash * share * model.throughput),
         (MIXED, wash * share),
         (RATE, 1.0),
-        (LOG_WASH, wash * added),
+        (LOG_WASH, model.lively * wash * added),
     )
     _become(f, row, LOAD, x[LOAD] + wash * added + x[RATE], by_load)
     f.p[LOAD, LOAD] += (design.LOAD_WANDER * f.capacity * model.noise) ** 2 / model.horizon**3

@@ -7,7 +7,7 @@ from phloop.kernels.auto.approach import Approach, ration
 from phloop.kernels.auto.bank import PLACES, Bank, expected_reading, renew, start, weigh
 from phloop.kernels.auto.dose import vote
 from phloop.kernels.auto.filter import LOAD, READING, Model, dosed_until, loosen, predict
-from phloop.kernels.auto.screen import Screen, is_spike, noise_after
+from phloop.kernels.auto.screen import Screen, is_lively, is_spike, noise_after
 from phloop.kernels.jit import kernel
 from phloop.kernels.law import Known, Now, clip, push, strength, within_pumps
 from phloop.kernels.record import Record
@@ -41,7 +41,7 @@ def _follow_rig(law: Auto, now: Now) -> None:
             amount = design.SETPOINT_LOOSENING * min(5.0 * abs(now.setpoint - law.setpoint), 1.0)
             for place in range(PLACES):
                 loosen(law.bank.filters[place], model, amount)
-        law.setpoint = now.setpoint
+        law.setpoint, law.screen.quiet, law.bank.settled = now.setpoint, 0.0, 0.0
         law.base_worth = strength(known, 1.0, now.setpoint) * known.period / known.volume
         law.acid_worth = strength(known, -1.0, now.setpoint) * known.period / known.volume
         model.pump = max(known.base_max * law.base_worth, known.acid_max * law.acid_worth)
@@ -67,7 +67,7 @@ def _estimate(law: Auto, ph: float) -> bool:
                 predict(bank.filters[place], model)
     elif read:
         start(bank, model, ph, law.approach.side)
-        law.started, bank.best = True, 0
+        law.started = True
     if not read:
         return False
     best = bank.filters[bank.best]
@@ -75,6 +75,7 @@ def _estimate(law: Auto, ph: float) -> bool:
     model.noise = noise_after(law.screen, ph)
     if is_spike(law.screen, miss, math.sqrt(max(best.p[READING, READING], 0.0) + model.noise**2)):
         return False
+    model.lively = 1.0 if is_lively(law.screen, ph, model.noise, model.horizon) else 0.0
     if not weigh(bank, model, ph):
         law.started, bank.memory.weight = False, 0.0
         bank.recoveries += 1
@@ -98,7 +99,7 @@ def _dose(law: Auto) -> float:
         if side != -approach.side:
             target = _target(law, side)
             dose = side * vote(bank, model, target, law.owed)
-            if side == approach.side:
+            if model.batch and side == approach.side:
                 dose = min(dose, ration(approach, bank.filters[bank.best], model, target, law.known.period))
             if not dose <= 0.0:
                 return side * dose

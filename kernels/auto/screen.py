@@ -22,6 +22,8 @@ class Screen(Record):
     last_miss: float
     spiky: float  # 1 after a spike, fading over a thousand readings
     refused: int  # in a row
+    usual: float  # the reading, smoothed
+    quiet: float  # horizons since it left that
 
 
 @kernel
@@ -47,6 +49,13 @@ def noise_after(screen: Screen, ph: float) -> float:
     lone = min(abs(recent[1] - ph), abs(recent[1] - recent[2])) > 8.0 * screen.roughness + abs(ph - recent[2])
     screen.spiky = 1.0 if lone and screen.readings > 2 else 0.999 * screen.spiky
     return max(screen.roughness, design.EDDY_SHARE * screen.waver)
+
+
+@kernel
+def is_lively(screen: Screen, ph: float, noise: float, horizon: float) -> bool:
+    screen.quiet = 0.0 if abs(ph - screen.usual) > 5.0 * noise else screen.quiet + 1.0 / horizon
+    screen.usual += (ph - screen.usual) / (10.0 * horizon)
+    return screen.quiet < design.QUIET
 
 
 @kernel
