@@ -17,39 +17,16 @@ from phloop.firmware_py.ledger import Ledger
 from phloop.firmware_py.link import Server
 from phloop.firmware_py.loop import Loop
 from phloop.firmware_py.memory import learned_state, remember_rig, resume
-from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.rehearsal import rehearse
 from phloop.firmware_py.signals import Command, Tick
 from phloop.firmware_py.station import Station
 from phloop.firmware_py.storage import is_off
-from phloop.inputs.toml import BadKey
-from phloop.inputs.units import format_duration
 from phloop.kernels.jit import COMPILED
 
 QUIET = 0.002  # seconds before a tick in which no other work is begun
 CHORES_EVERY = 0.1
 FIRST_SAVE, SAVE_EVERY = 60.0, 900.0  # seconds between saves of the learned state
-INTERPRETED_SHARE = 0.5  # of the period, the most that an interpreted step may take
 YOUNG_OBJECTS = 700
-
-
-def _rehearse(rig: Rig) -> Controller:
-    """A law calls some kernels only to describe what it has learned. They too must be compiled before the loop."""
-    trial = Controller(rig)
-    trial.step(rig.control.setpoint)
-    trial.learned()
-    trial.save()
-    return trial
-
-
-def _check_interpreted_speed(trial: Controller) -> None:
-    slowest = 0.0
-    for step in range(12):
-        began = time.thread_time()
-        trial.step(trial.setpoint + 0.3 * math.sin(step))
-        slowest = max(slowest, time.thread_time() - began)
-    if slowest > INTERPRETED_SHARE * trial.rig.control.period:
-        took, needed = format_duration(slowest), format_duration(1.2 * slowest / INTERPRETED_SHARE)
-        raise BadKey("control.period", f"is too short without Numba: a step takes {took}; use {needed} or law 'pid'")
 
 
 class Runner:
@@ -61,9 +38,8 @@ class Runner:
         self.station, self.guard, self.now = station, station.guard, station.clock.now
         self._fast = isinstance(station.clock, SimulatedClock)
         self._period = station.rig.control.period
-        self.controller, trial = Controller(station.rig), _rehearse(station.rig)
-        if not COMPILED and not self._fast:
-            _check_interpreted_speed(trial)
+        rehearse(station.rig, real_time=not self._fast)
+        self.controller = Controller(station.rig)
         self._resumed = resume(station.folder, self.controller)
         self.ledger = Ledger(station.folder, self.guard, self.now())
         self.controller.setpoint = self.ledger.setpoint(self.controller.setpoint)

@@ -54,6 +54,14 @@ class CheckedCache(NullCache):  # type: ignore[misc]
         key = hashlib.sha256(f"{signature} {codegen.magic_tuple()}".encode())
         return _folder() / f"{self._name}-{key.hexdigest()[:24]}"
 
+    def is_wanting(self) -> bool:
+        """Whether there is no entry yet, though one could be stored."""
+        try:
+            _make_folder()
+        except OSError:
+            return False
+        return os.access(_folder(), os.W_OK) and not any(_folder().glob(f"{self._name}-*"))
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
         path = self._path(sig, target_context.codegen())

@@ -27,6 +27,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def awaits_cache(function: Callable[..., Any]) -> bool:
+    """Whether compiling this kernel in another process would spare this one the work."""
+    return COMPILED and cast(Any, function)._cache.is_wanting()
+
+
 def bind(function: Callable[..., Result], state: Any, *example: Any) -> Callable[..., Result]:
     """Compile a kernel now, and return a call of it on `state` that takes further arguments typed like `example`.
 
