@@ -18,7 +18,7 @@ class Approach(Record):
     side: float  # 1 with only a base pump, -1 with only an acid pump, 0 with both
     shown: float  # of all that was dosed, the mol/L that have surely reached the probe
     furthest: float  # the reading furthest on the wrong side, times `side`
-    distrust: float  # in the learned mixing time; it falls from 1 as the tank is titrated
+    distrust: float  # in the learned mixing time; it falls from 1 while the filter agrees with what was seen
 
 
 @kernel
@@ -26,17 +26,23 @@ def ration(approach: Approach, f: Filter, model: Model, target: float, period: f
     """The most that may be dosed now."""
     side, reading = approach.side, f.x[READING]
     # A tank that is slow to show a first effect may be far slower to mix.
-    allowance = approach.distrust * model.horizon / (1.0 + (design.SLOW_TANK_SECONDS / (model.horizon * period)) ** 2)
+    seconds = model.horizon * period
+    allowance = seconds / (1.0 + (design.SLOW_TANK_SECONDS / seconds) ** 2)
+    allowance = (
+        approach.distrust * min(allowance, max(design.ALLOWANCE_SECONDS, design.ALLOWANCE_SHARE * seconds)) / period
+    )
     blind = design.BLIND * model.horizon + design.SLOW_BLIND * allowance
     slack = 1.0 + design.SLACK * allowance + design.SLACK_MIXING * math.exp(f.x[LOG_MIXING])
     arrived = (side * dosed_until(model, blind) - approach.shown) / slack
     approach.shown += arrived
-    approach.distrust *= math.exp(-abs(arrived) / (f.capacity * design.TRUST_PH))
     approach.furthest = min(approach.furthest, side * reading)
 
     by_pump = design.PRESUMED_PUMP_SECONDS * model.pump / period
     moved = side * reading - approach.furthest + 3.0 * model.noise
     proven = max(approach.shown / moved, clip(by_pump, design.LEAST_PRESUMED, design.MOST_PRESUMED))
+    if moved > 6.0 * model.noise and f.capacity < design.AGREEMENT * proven:
+        watched = abs(arrived) / (f.capacity * design.TRUST_PH) + min(moved, 0.5) * design.TRUST_RATE / (blind + slack)
+        approach.distrust *= math.exp(-watched)
     low, high = min(reading, target) - 0.005, max(reading, target) + 0.005
     believed = base_needed(f.x[THETA:], model.kw, low, high) / (high - low)
     safe_capacity = min(proven, believed * math.exp(-design.CAPACITY_MARGIN * math.sqrt(theta_variance(f, target))))

@@ -28,18 +28,27 @@ from phloop.kernels.jit import kernel
 from phloop.kernels.law import clip
 from phloop.kernels.record import Record
 
-LEVELS, TIMINGS = 8, 3
-GUESSES = LEVELS * TIMINGS
+LEVELS, KINDS = 8, 4
+GUESSES = LEVELS * KINDS
 AS_REMEMBERED, CHANGED_SINCE = GUESSES, GUESSES + 1  # places
 PLACES = GUESSES + 5
 LIVING = 12  # once the start has been decided
 REFUTED, DEAD = 1e-7, 1e-15  # weights
-AS_TOLD, SLOWLY_MIXED, TOLD_IS_MIXING = range(TIMINGS)
-JUMP, LEAP, RAMP, BUFFER, RETIME, FOULING, RESTART, REBIRTH = range(8)
+AS_TOLD, RUNNING_AWAY, SLOWLY_MIXED, TOLD_IS_MIXING = range(KINDS)
+
+# The stories with which filters are born
+JUMP = 0  # the load has stepped by a part of itself
+LEAP = 1  # or by a part of the pump's range
+RAMP = 2  # the load has begun to move, or moves differently
+BUFFER = 3  # the curve has changed
+RETIME = 4  # and so have the dead time, the mixing and the probe
+FOULING = 5  # the probe has become much slower, or faster
+RESTART = 6  # only the present reading and the recent doses are to be believed
+REBIRTH = 7  # nor even the curve and the timing
 STORIES = (LEAP, RAMP, JUMP, RESTART, LEAP, RETIME, JUMP, RAMP, LEAP, REBIRTH, JUMP, BUFFER, FOULING)
-SHIFTS = (-2.0, 1.5, -1.0, 3.0, -6.0, 1.0)
+SHIFTS = (-2.0, 1.5, -1.0, 3.0, -6.0, 1.0)  # of a reborn curve's level
 MEMORY_ODDS = 30.0
-SETTLING, UPHEAVAL = 15.0, 10.0
+SETTLING, UPHEAVAL = 15.0, 10.0  # horizons; a factor on the capacity
 
 
 class Bank(Record):
@@ -82,20 +91,23 @@ def _from_prior(bank: Bank, place: int, level: float) -> Filter:
 
 @kernel
 def _first_guess(bank: Bank, model: Model, place: int, ph: float, side: float) -> None:
-    """One filter cannot doubt a capacity ten-thousandfold, so each takes one level and one kind of mixing."""
-    batch, timing = model.batch, place % TIMINGS
+    """One filter cannot doubt a capacity ten-thousandfold, so each takes one level and one kind of tank."""
+    batch, kind = model.batch, place % KINDS
     lowest, highest = math.log(design.LEAST_CAPACITY), math.log(design.MOST_CAPACITY)
-    level = lowest + (highest - lowest) * (place // TIMINGS) / (LEVELS - 1)
+    level = lowest + (highest - lowest) * (place // KINDS) / (LEVELS - 1)
     by_pump = (design.BATCH_CAPACITY_PER_PUMP if batch else design.CAPACITY_PER_PUMP) * model.pump * model.horizon
     likeliest = math.log(design.USUAL_CAPACITY) + design.PUMP_SHARE * math.log(by_pump / design.USUAL_CAPACITY)
     f = _from_prior(bank, place, level)
     f.weight = math.exp(-0.5 * ((level - clip(likeliest, lowest, highest)) / design.CAPACITY_SPREAD) ** 2)
     drift = design.BATCH_DRIFT if batch else design.FIRST_DRIFT
-    if timing != AS_TOLD:
+    if kind == RUNNING_AWAY:
+        drift *= design.RUNAWAY_DRIFT
+        f.weight *= design.RUNAWAY_ODDS
+    elif kind != AS_TOLD:
         told = f.x[DELAY] + 0.5
-        if timing == TOLD_IS_MIXING:
+        if kind == TOLD_IS_MIXING:
             forget(f, DELAY, 0.3 * told, 0.2 * told)
-        mixing = 0.7 * told if timing == TOLD_IS_MIXING else design.SLOW_MIXING * model.horizon
+        mixing = 0.7 * told if kind == TOLD_IS_MIXING else design.SLOW_MIXING * model.horizon
         forget(f, LOG_MIXING, math.log(mixing), design.SLOW_MIXING_SD)
         f.weight *= design.BATCH_SLOW_ODDS if batch else design.SLOW_ODDS
         drift = design.CALM_DRIFT if batch else drift
@@ -220,7 +232,7 @@ def _give_birth(bank: Bank, model: Model, place: int, ph: float, setpoint: float
         _anchor(f, model, ph, recent_load, leap)
         loosening, odds = design.RESTART_LOOSENING, design.RESTART_ODDS
     else:  # Without these, a filter that has talked itself into a wrong curve would never be unseated.
-        shift = design.REBIRTH_SHIFT * SHIFTS[bank.births // len(STORIES) % len(SHIFTS)]
+        shift = SHIFTS[bank.births // len(STORIES) % len(SHIFTS)]
         level = math.log(solutes(f.x[THETA:], setpoint)) + shift
         f = _from_prior(bank, place, clip(level, math.log(0.1 * design.LEAST_CAPACITY), 0.0))
         _anchor(f, model, ph, recent_load, min(leap, 2.0 * size) * math.exp(min(0.5 * shift, 0.0)))

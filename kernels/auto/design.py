@@ -1,112 +1,118 @@
 """The law's constants. None is meant for tuning: they were chosen together, by a search over random plants.
 
-Times are in horizons (dead time + probe lag + one period) unless a name says seconds. A drift is in pH for
-each horizon. A loosening adds that many standard deviations of the curve's prior shape. Odds are a
-newborn filter's weight.
+Times are in horizons (dead time + probe lag + one period) unless a name says seconds. A capacity is in mol/L
+for each pH, and a drift in pH for each horizon. A loosening adds that many standard deviations of the curve's
+prior. Odds are a new filter's weight. Doubts in capacities and lags are doubts in their logarithms.
 """
 
-# The curve's prior shape, in the logarithm of buffer capacity
-LEVEL_SD = 2.0
-LOCAL_SD = 0.7
-LOCAL_WIDTH = 0.98  # pH
-MOST_THETA_VARIANCE = 2.0
-
 BATCH_RESIDENCE = 200.0  # a tank that is flushed more slowly counts as a batch
+
+# The curve's prior
+LEVEL_SD = 2.0  # of all knots together
+LOCAL_SD = 0.7
+LOCAL_WIDTH = 1.0  # pH over which the local part is alike
+MOST_THETA_VARIANCE = 2.0
 
 # Doubt in the rig file's figures
 DELAY_SD = 0.11  # relative
 LAG_SD = 0.3
-MIXING_SHARE = 0.048  # of the dead time
-MIXING_SD = 0.99
+MIXING_SHARE = 0.05  # of the dead time that is taken for mixing
+MIXING_SD = 1.0
 WASH_SD = 0.5
 
-# One filter
-DELAY_NOISE = 0.5
-STEP_NOISE = 0.29
-BEND_NOISE = 1.7
-HUBER_SD = 2.9
-LOAD_WANDER = 0.0042  # noise standard deviations for each horizon squared
-CURVE_WANDER = 0.01
+# One filter's process noise
+DELAY_NOISE = 0.5  # of the dose that an uncertain delay shifts
+STEP_NOISE = 0.3  # of the pH's step
+BEND_NOISE = 1.2  # of a miss squared
+HUBER_SD = 2.9  # a larger miss is damped
+LOAD_WANDER = 0.004  # noise standard deviations for each horizon squared
+CURVE_WANDER = 0.01  # a loosening, in each horizon
+STALE_SD = 0.4  # the curve wanders no further
 LAG_WANDER = 0.02
-STALE_SD = 0.4  # the wander stops here
-QUIET = 4.0
 SETPOINT_LOOSENING = 0.17
-RATE_SD = 0.01
+RATE_SD = 0.01  # of the load's doubt, for each horizon
+CALMING = 0.037  # the share of its unrest that a load loses in a horizon
 
 # The first filters
 LEAST_CAPACITY = 2.5e-5
 MOST_CAPACITY = 0.1
 USUAL_CAPACITY = 1e-3
-PUMP_SHARE = 0.35  # how far the pump's size, rather than USUAL_CAPACITY, sets the likeliest capacity
-CAPACITY_PER_PUMP = 0.49
+PUMP_SHARE = 0.25  # how far the pump's size, rather than USUAL_CAPACITY, sets the likeliest capacity
+CAPACITY_PER_PUMP = 0.5  # for each mol/L that the full pump adds in a horizon
 BATCH_CAPACITY_PER_PUMP = 1.9
-CAPACITY_SPREAD = 1.2
+CAPACITY_SPREAD = 1.35  # of the weights about the likeliest
 FIRST_LEVEL_SD = 0.4
-FIRST_LOAD = 0.8  # of its standard deviation
-FIRST_LOAD_SD = 0.24  # of the pump
+FIRST_LOAD = 0.4  # of its standard deviation
+FIRST_LOAD_SD = 0.24  # of the pump, or less where that would drift faster than:
 FIRST_DRIFT = 0.9
 BATCH_DRIFT = 0.16
-CALM_DRIFT = 0.013
+CALM_DRIFT = 0.013  # of a batch that mixes slowly
+RUNAWAY_DRIFT = 5.0  # times the usual
+RUNAWAY_ODDS = 0.01
 SLOW_MIXING = 2.5
-SLOW_MIXING_SD = 0.99
+SLOW_MIXING_SD = 1.0
 SLOW_ODDS = 0.14
-BATCH_SLOW_ODDS = 0.21
-FIRST_GRACE = 5.0
+BATCH_SLOW_ODDS = 0.2
+FIRST_GRACE = 5.0  # before one can be dropped unrefuted
 
-# Births
+# Births; see bank.py for the stories
 BIRTHS = 11.0  # in each horizon
-GRACE = 0.52
+GRACE = 0.5
 JUMP_OF_LOAD = 0.4
-JUMP_OF_PUMP = 0.28
+JUMP_OF_PUMP = 0.28  # a leap, unless it would drift faster than:
 MOST_DRIFT = 10.0
 MOST_BATCH_DRIFT = 0.12
 JUMP_LOOSENING = 0.13
-JUMP_KEEPS_RATE = 0.41
-JUMP_ODDS = 0.0015
-RAMP = 0.04
-UNREST = 0.011
-CALMING = 0.037
-RAMP_ODDS = 0.0007
-BUFFER_LOOSENING = 0.31
-BUFFER_LOAD = 0.099
-BUFFER_ODDS = 0.00079
-RETIMING = 0.11
-FOULING = 0.9  # in the logarithm of the probe's lag
+JUMP_KEEPS_RATE = 0.4
+JUMP_ODDS = 1.5e-3
+RAMP = 0.04  # of the load, for each horizon
+UNREST = 0.011  # likewise, the rate's random walk from then on
+RAMP_ODDS = 7e-4
+BUFFER_LOOSENING = 0.3
+BUFFER_LOAD = 0.1  # of the load
+BUFFER_ODDS = 8e-4
+RETIMING = 0.11  # of the delay
+FOULING = 0.9  # the step in the probe's lag
 FOULING_SD = 0.5
-FOULING_LOAD = 0.3
-FOULING_ODDS = 0.001
+FOULING_LOAD = 0.3  # of the load
+FOULING_ODDS = 1e-3
 RESTART_LOOSENING = 0.26
-RESTART_ODDS = 0.00018
-REBIRTH_SHIFT = 0.98
-REBIRTH_ODDS = 0.0001
+RESTART_ODDS = 2e-4
+REBIRTH_ODDS = 1e-4
 
 # The dose
-RESPONSE = 0.11
-RESPONSE_MIXING = 1.3
-RESPONSE_DOUBT = 0.47
+RESPONSE = 0.11  # the correction's time constant
+RESPONSE_MIXING = 1.3  # how much the mixing time counts in that
+RESPONSE_DOUBT = 0.5  # and each standard deviation of the curve
 LEAST_RESPONSE = 1.3  # periods
-SHRINKAGE = 0.22
-CAUTION = 1.0  # the power of the capacity that divides a filter's vote
+SHRINKAGE = 0.22  # of what is lacking, for each unit of the curve's variance
 MOST_VOTE = 1.9  # of the pump
 
 # The approach in a batch with one pump
-LEAST_PRESUMED = 1e-4  # the capacity that is taken on trust
+PRESUMED_PUMP_SECONDS = 1.2  # of full pump for each pH: the capacity taken on trust, between:
+LEAST_PRESUMED = 1e-4
 MOST_PRESUMED = 1e-3
-PRESUMED_PUMP_SECONDS = 1.2
-SLOW_BLIND = 1.5
-BLIND = 0.62
-SLACK = 4.5
-SLOW_TANK_SECONDS = 45.0
-SLACK_MIXING = 1.2
-TRUST_PH = 1.6
-CAPACITY_MARGIN = 1.8  # standard deviations
-LOAD_MARGIN = 0.89
-OVERSHOOT = 0.04  # pH
-UNDO_SECONDS = 80.0
+SLOW_TANK_SECONDS = 25.0  # a shorter horizon gets little allowance for unknown mixing
+ALLOWANCE_SECONDS = 90.0  # the most allowance, or this share of the horizon if longer:
+ALLOWANCE_SHARE = 0.35
+BLIND = 0.62  # before a dose begins to count as shown
+SLOW_BLIND = 1.5  # allowances more
+SLACK = 4.5  # allowances over which it then shows
+SLACK_MIXING = 1.6  # learned mixing times more
+AGREEMENT = 5.0  # trust grows only while the filter's capacity is under this many times the proven
+TRUST_PH = 1.6  # titrated
+TRUST_RATE = 2.0  # for each pH moved and each wait watched
+CAPACITY_MARGIN = 2.2  # standard deviations
+LOAD_MARGIN = 0.9
+OVERSHOOT = 0.04  # pH that are allowed
+UNDO_SECONDS = 80.0  # and as much more as the load undoes in this time
 APPROACH_RESPONSE = 0.23
 
 # Readings
+NOISE_HASTE = 0.3  # the share of all readings so far that the noise is averaged over
 NOISE_CLIP = 2.5
-FORECAST_DOUBT = 3.2
-EDDY_SHARE = 0.62
+EDDY_SHARE = 0.5  # of slower wobbles that counts as noise
 SPIKE_SD = 5.0
+USUAL_READING = 3.0  # the time over which the reading is smoothed, to tell quiet
+QUIET = 4.0  # after which the curve and the timing are no longer learned
+FORECAST_DOUBT = 8.0  # how hard a forecast's variance draws it back to the last reading

@@ -53,7 +53,7 @@ def vote(bank: Bank, model: Model, target: float, owed: float) -> float:
     for place in range(PLACES):
         f = bank.filters[place]
         if f.weight > LEAST_VOTER:
-            share = f.weight * capacity(f.x[THETA:], model.kw, target) ** -design.CAUTION
+            share = f.weight / capacity(f.x[THETA:], model.kw, target)
             total += share * clip(wanted(f, model, target, owed), -most, most)
             votes += share
     return total / votes

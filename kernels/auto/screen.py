@@ -33,7 +33,8 @@ def _tracked(screen: Screen, noise: float, step: int) -> float:
     if count <= 0:
         return noise
     sample = abs(recent[0] - 2.0 * recent[step] + recent[2 * step]) / (math.sqrt(6.0) * MEAN_ABSOLUTE)
-    return max(noise + (min(sample, design.NOISE_CLIP * noise) - noise) / min(count, MEMORY), LEAST_NOISE)
+    memory = min(design.NOISE_HASTE * count + 1.0, MEMORY)  # early readings soon fade: a start is seldom calm
+    return max(noise + (min(sample, design.NOISE_CLIP * noise) - noise) / memory, LEAST_NOISE)
 
 
 @kernel
@@ -54,7 +55,7 @@ def noise_after(screen: Screen, ph: float) -> float:
 @kernel
 def is_lively(screen: Screen, ph: float, noise: float, horizon: float) -> bool:
     screen.quiet = 0.0 if abs(ph - screen.usual) > 5.0 * noise else screen.quiet + 1.0 / horizon
-    screen.usual += (ph - screen.usual) / (10.0 * horizon)
+    screen.usual += (ph - screen.usual) / (design.USUAL_READING * horizon)
     return screen.quiet < design.QUIET
 
 

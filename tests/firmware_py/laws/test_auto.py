@@ -102,7 +102,6 @@ def test_it_beats_the_best_fixed_pid(condition):
     pid = best_pid(auto.scenario, 0)
     auto.run()
     pid.run()
-    print(condition, auto.summary()["mean_abs_error"] / pid.summary()["mean_abs_error"], auto.controller.recoveries)
     assert not auto.fault
     assert auto.summary()["mean_abs_error"] < pid.summary()["mean_abs_error"]
     assert auto.plant.ph == pytest.approx(auto.controller.setpoint, abs=0.1)
