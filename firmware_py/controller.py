@@ -15,6 +15,7 @@ from phloop.kernels.law import Now
 
 SAVED_VERSION = 1
 LOWEST_READING, HIGHEST_READING = -2.0, 16.0
+_quickly = tuple.__new__  # a named tuple's own constructor takes as long as a small kernel
 
 
 class Dose(NamedTuple):
@@ -86,7 +87,7 @@ class Controller:
             flow = feed_ml_min * ML_PER_MIN
         dose = self.advance(math.nan if ph is None else ph, given, flow, inlet_ph, level_m) / ML_PER_MIN
         feed = self.feed_flow / ML_PER_MIN
-        return Dose(dose, 0.0, feed) if dose >= 0.0 else Dose(0.0, -dose, feed)
+        return _quickly(Dose, (dose, 0.0, feed) if dose >= 0.0 else (0.0, -dose, feed))
 
     def advance(self, ph: float, delivered: float, flow: float, inlet_ph: float, level: float) -> float:
         """`step` in the units used inside: a signed dose in L/s, and NaN for what is not measured."""
@@ -95,7 +96,7 @@ class Controller:
         if 0.0 <= flow < math.inf:
             self._flow = flow  # a meter that fails leaves its last reading
         try:
-            dose = float(self._kernel(Now(ph, self.setpoint, delivered, self._flow, inlet_ph, level)))
+            dose = float(self._kernel(_quickly(Now, (ph, self.setpoint, delivered, self._flow, inlet_ph, level))))
         except (ArithmeticError, ValueError):  # the interpreter raises where compiled code gives NaN
             dose = math.nan
         feed = float(self._law.state["feed_flow"]) if self._drives_feed else 0.0

@@ -36,9 +36,10 @@ def water_pkw(celsius: float) -> float:
 @kernel
 def mean_charge(chemistry: Chemistry, i: int, per_h: float) -> tuple[float, float]:
     """Mean and variance of the charge of weak system `i` over its forms, where `per_h` is 1/[H+]."""
-    form, total, first, second = 1.0, 1.0, 0.0, 0.0
-    for lost in range(1, chemistry.protons[i] + 1):
-        form *= chemistry.ka[i, lost - 1] * per_h
+    form, total, first, second, lost = 1.0, 1.0, 0.0, 0.0, 0.0
+    for proton in range(chemistry.protons[i]):
+        lost += 1.0
+        form *= chemistry.ka[i, proton] * per_h
         total += form
         first += lost * form
         second += lost * lost * form

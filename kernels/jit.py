@@ -21,7 +21,8 @@ def kernel(function: Function) -> Function:
     if not COMPILED:
         return function
     # Without Numba's runtime there is no reference counting, and a kernel that allocates does not compile.
-    dispatcher = numba.njit(function, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+    # Inlining lets LLVM see the records' fixed shapes through every call.
+    dispatcher = numba.njit(function, error_model="numpy", _nrt=False, forceinline=True, no_cfunc_wrapper=True)
     if function.__module__.startswith("phloop.kernels."):  # the cache watches only these sources
         dispatcher._cache = CheckedCache(function)
     return cast(Function, dispatcher)

@@ -32,7 +32,7 @@ LEVELS, KINDS = 8, 4
 GUESSES = LEVELS * KINDS
 AS_REMEMBERED, CHANGED_SINCE = GUESSES, GUESSES + 1  # places
 PLACES = GUESSES + 5
-LIVING = 12  # once the start has been decided
+LIVING = 10  # once the start has been decided
 REFUTED, DEAD = 1e-7, 1e-15  # weights
 AS_TOLD, RUNNING_AWAY, SLOWLY_MIXED, TOLD_IS_MIXING = range(KINDS)
 
