@@ -18,6 +18,7 @@ class Approach(Record):
     side: float  # 1 with only a base pump, -1 with only an acid pump, 0 with both
     shown: float  # of all that was dosed, the mol/L that have surely reached the probe
     furthest: float  # the reading furthest on the wrong side, times `side`
+    lasting: float  # the load that can be counted on
     distrust: float  # in the learned mixing time; it falls from 1 while the filter agrees with what was seen
 
 
@@ -27,12 +28,10 @@ def ration(approach: Approach, f: Filter, model: Model, target: float, period: f
     side, reading = approach.side, f.x[READING]
     # A tank that is slow to show a first effect may be far slower to mix.
     seconds = model.horizon * period
-    allowance = seconds / (1.0 + (design.SLOW_TANK_SECONDS / seconds) ** 2)
-    allowance = (
-        approach.distrust * min(allowance, max(design.ALLOWANCE_SECONDS, design.ALLOWANCE_SHARE * seconds)) / period
-    )
-    blind = design.BLIND * model.horizon + design.SLOW_BLIND * allowance
-    slack = 1.0 + design.SLACK * allowance + design.SLACK_MIXING * math.exp(f.x[LOG_MIXING])
+    slowness = 1.0 / (1.0 + (design.SLOW_TANK_SECONDS / seconds) ** 2)
+    allowance = min(slowness * seconds, max(design.ALLOWANCE_SECONDS, design.ALLOWANCE_SHARE * seconds)) / period
+    blind = design.BLIND * model.horizon + design.SLOW_BLIND * approach.distrust * allowance
+    slack = 1.0 + design.SLACK * approach.distrust * allowance + design.SLACK_MIXING * math.exp(f.x[LOG_MIXING])
     arrived = (side * dosed_until(model, blind) - approach.shown) / slack
     approach.shown += arrived
     approach.furthest = min(approach.furthest, side * reading)
@@ -48,8 +47,10 @@ def ration(approach: Approach, f: Filter, model: Model, target: float, period: f
     safe_capacity = min(proven, believed * math.exp(-design.CAPACITY_MARGIN * math.sqrt(theta_variance(f, target))))
 
     load = side * f.x[LOAD] - design.LOAD_MARGIN * math.sqrt(max(f.p[LOAD, LOAD], 0.0))
-    sure_load = max(load, 0.0) * model.throughput * min(proven / f.capacity, 1.0)
-    undone = sure_load * (blind + slack + design.UNDO_SECONDS / period)
+    load = max(load, 0.0) * model.throughput * min(proven / f.capacity, 1.0)
+    waiting = 1.0 + design.LASTING * slowness**3 * allowance
+    approach.lasting = min(load, approach.lasting + (load - approach.lasting) / waiting)
+    undone = approach.lasting * (blind + slack + design.UNDO_SECONDS / period)
     unseen = side * dosed_until(model, 0.0) - approach.shown
     room = safe_capacity * (side * (target - reading) + design.OVERSHOOT) + undone - unseen
     return max(room, 0.0) / max(design.APPROACH_RESPONSE * model.horizon, 1.0)

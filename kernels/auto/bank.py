@@ -225,7 +225,9 @@ def _give_birth(bank: Bank, model: Model, place: int, ph: float, setpoint: float
     elif story == FOULING:  # or, one time in three, cleaning
         slower = -design.FOULING if bank.births // len(STORIES) % 3 == 0 else design.FOULING
         forget(f, LOG_LAG, clip(f.x[LOG_LAG] + slower, model.low[LOG_LAG], model.high[LOG_LAG]), design.FOULING_SD)
-        f.p[PH, PH] += (f.x[PH] - f.x[READING]) ** 2 * 4.0
+        lead = f.x[PH] - f.x[READING]  # of the tank over the probe: the same slope now means more of it
+        f.x[PH] = f.x[READING] + lead * math.exp(slower)
+        f.p[PH, PH] += (2.0 * lead) ** 2
         f.p[LOAD, LOAD] += (design.FOULING_LOAD * size) ** 2
         loosening, odds = design.BUFFER_LOOSENING, design.FOULING_ODDS
     elif story == RESTART:

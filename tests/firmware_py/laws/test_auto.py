@@ -288,3 +288,10 @@ def test_a_state_of_version_1_is_read():
     learned = controller.learned()
     assert (learned.load, learned.dead_time, learned.probe_lag) == pytest.approx((6e-5, 8, 5))
     assert np.interp(8.0, learned.ph, learned.base_needed) == pytest.approx(2e-3, rel=0.01)
+
+
+def test_a_top_up_that_soon_ends_leaves_no_overshoot():
+    top_up = step(3 * 3600, over="5 min", add={"NaHCO3": "120 mmol"})
+    error = errors(simulate(reservoir("2 min", duration="5 h", events=[top_up])))
+    assert error[2160:].max() > 0.1
+    assert error.min() > -0.1
