@@ -11,7 +11,7 @@ from phloop.cli.run import add_priority
 from phloop.cli.show import note, print_json, print_table, progress_bar
 from phloop.firmware_py.laws import LAWS
 from phloop.inputs.errors import InputError
-from phloop.inputs.units import TIME
+from phloop.inputs.units import TIME, format_duration
 from phloop.kernels.jit import COMPILED
 from phloop.sim.latency import measure
 from phloop.sim.plots import new_figure, save_figure
@@ -21,9 +21,9 @@ PERCENTILES = {"p50": 50.0, "p99": 99.0, "p99.9": 99.9, "max": 100.0}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    period, ticks = ("10ms", 300) if COMPILED else ("200ms", 30)
+    ticks = 300 if COMPILED else 30
     parser.add_argument("--law", action="append", choices=LAWS, metavar="NAME", help="by default, every law")
-    parser.add_argument("--period", type=positive(TIME), default=period, metavar="TIME", help=f"default {period}")
+    parser.add_argument("--period", type=positive(TIME), metavar="TIME", help="default 10ms; longer without Numba")
     parser.add_argument("--ticks", type=whole(10, 100_000), default=ticks, metavar="N", help=f"default {ticks}")
     parser.add_argument("--plot", type=plot_file, metavar="FILE", help="draw histograms")
     add_priority(parser)
@@ -35,7 +35,7 @@ def _digest(times: dict[str, Any]) -> dict[str, Any]:
         f"{part}_us": {name: 1e6 * float(np.percentile(times[part], rank)) for name, rank in PERCENTILES.items()}
         for part in PARTS
     }
-    return spreads | {key: times[key] for key in ("missed", "start_up_s", "memory_mb")}
+    return spreads | {key: times[key] for key in ("period_s", "missed", "start_up_s", "memory_mb")}
 
 
 def _histograms(measured: dict[str, dict[str, Any]], path: Path) -> None:
@@ -52,7 +52,7 @@ def _histograms(measured: dict[str, dict[str, Any]], path: Path) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    if not 0.001 <= args.period <= 10.0:
+    if args.period is not None and not 0.001 <= args.period <= 10.0:
         raise InputError("--period: must be from 1 ms to 10 s")
     if not COMPILED:
         note("Without Numba, the kernels run interpreted.")
@@ -63,14 +63,15 @@ def main(args: argparse.Namespace) -> int:
         note(problem)
     results = {law: _digest(times) for law, times in measured.items()}
     if args.json:
-        print_json({"compiled": COMPILED, "period_s": args.period, "ticks": args.ticks, "laws": results})
+        print_json({"compiled": COMPILED, "ticks": args.ticks, "laws": results})
     else:
         rows = []
         for law, each in results.items():
             for part, title in PARTS.items():
                 rows.append([law, title, *(f"{value:,.1f}" for value in each[f"{part}_us"].values())])
-            rows[-2] += [str(each["missed"]), f"{each['start_up_s']:.2f} s", f"{each['memory_mb']:.0f} MB"]
-        print_table(["law", "µs", *PERCENTILES, "missed", "start-up", "memory"], rows, words=2)
+            rows[-2] += [format_duration(each["period_s"]), str(each["missed"])]
+            rows[-2] += [f"{each['start_up_s']:.2f} s", f"{each['memory_mb']:.0f} MB"]
+        print_table(["law", "µs", *PERCENTILES, "period", "missed", "start-up", "memory"], rows, words=2)
     if args.plot:
         _histograms(measured, args.plot)
     return 0

@@ -11,6 +11,7 @@ from typing import Any
 from phloop.firmware_py.controller import build_law
 from phloop.firmware_py.host import collector_paused, prioritise
 from phloop.firmware_py.laws import find_law
+from phloop.firmware_py.rehearsal import INTERPRETED_SHARE
 from phloop.firmware_py.runner import Runner
 from phloop.firmware_py.signals import Tick
 from phloop.inputs.errors import InputError, RunError
@@ -84,9 +85,15 @@ def _in_new_process(*arguments: object) -> dict[str, Any]:
     return json.loads(done.stdout)
 
 
-def measure(law: str, steps: int, period: float, realtime: bool, cpu: int | None) -> dict[str, Any]:
+def usable_period(slowest_step: float) -> float:
+    """Interpreted, a step can take seconds, and the loop refuses a period that it might not keep."""
+    return 0.01 if COMPILED else max(0.05, round(2.0 * slowest_step / INTERPRETED_SHARE, 2))
+
+
+def measure(law: str, steps: int, period: float | None, realtime: bool, cpu: int | None) -> dict[str, Any]:
     """Times in seconds. The first two processes fill the kernel cache, so the start that is timed is a warm one."""
     result = _in_new_process("kernel", law, 10 * steps if COMPILED else steps)
+    result["period_s"] = period = period or usable_period(max(result["kernel"]))
     _in_new_process("loop", law, 1, period, False, None)
     began = time.monotonic()
     result |= _in_new_process("loop", law, steps, period, realtime, cpu)
@@ -99,5 +106,5 @@ if __name__ == "__main__":
     try:
         print(json.dumps((_kernel_times if part == "kernel" else _loop_times)(*rest)))
     except InputError as error:
-        print(error, file=sys.stderr)
+        print(str(error).replace("control.period", "--period"), file=sys.stderr)
         sys.exit(2)

@@ -1,5 +1,10 @@
 import json
 
+import pytest
+
+from phloop.firmware_py.rehearsal import INTERPRETED_SHARE
+from phloop.sim import latency
+
 
 def test_it_reports_each_part_in_rising_percentiles(phloop, tmp_path):
     status, out, _ = phloop("bench", "--law", "pid", "--ticks", 20, "--plot", tmp_path / "latency.png", "--json")
@@ -11,3 +16,9 @@ def test_it_reports_each_part_in_rising_percentiles(phloop, tmp_path):
         assert result[part]["p50"] > 0
     assert result["start_up_s"] > 0 <= result["missed"] <= 20 < result["memory_mb"]
     assert (tmp_path / "latency.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("step", [1e-4, 0.16, 3.0])
+def test_without_numba_the_default_period_is_one_that_the_loop_accepts(monkeypatch, step):
+    monkeypatch.setattr(latency, "COMPILED", False)
+    assert step < INTERPRETED_SHARE * latency.usable_period(step)
