@@ -60,7 +60,8 @@ def stored_litres(site: Site) -> float:
 def main(kills: int) -> None:
     chance, counted, given, slowest = random.Random(0), 0.0, 0.0, 0.0
     with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
-        site.write_rig(period=PERIOD, limit="5 L")
+        # This probe never responds, and each crash rounds that time up by a share of the shorter limit.
+        site.write_rig(period=PERIOD, limit="5 L", limits='response_time = "1 d"\nfrozen_time = "10 s"')
         site.plc.ph = 0.5  # near full flow, so that kills also fall among renewals of the reserve
         for kill in range(kills):
             slowest = max(slowest, strike(site, chance))
