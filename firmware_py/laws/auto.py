@@ -83,7 +83,7 @@ class AutoLaw(Law):
             known=known,
             band=rig.control.band,
             screen=Screen(roughness=GUESSED_NOISE, waver=GUESSED_NOISE),
-            approach=Approach(side=side, furthest=math.inf, distrust=1.0),
+            approach=Approach(side=side, trailing=math.inf, distrust=1.0),
             setpoint=math.nan,
             expected_ph=math.nan,
         )

@@ -45,7 +45,8 @@ RETIME = 4  # and so have the dead time, the mixing and the probe
 FOULING = 5  # the probe has become much slower, or faster
 RESTART = 6  # only the present reading and the recent doses are to be believed
 REBIRTH = 7  # nor even the curve and the timing
-STORIES = (LEAP, RAMP, JUMP, RESTART, LEAP, RETIME, JUMP, RAMP, LEAP, REBIRTH, JUMP, BUFFER, FOULING)
+SLUG = 8  # something was poured into a batch, and is mixing in
+STORIES = (LEAP, RAMP, JUMP, RESTART, LEAP, RETIME, SLUG, RAMP, LEAP, REBIRTH, JUMP, BUFFER, FOULING)
 SHIFTS = (-2.0, 1.5, -1.0, 3.0, -6.0, 1.0)  # of a reborn curve's level
 MEMORY_ODDS = 30.0
 SETTLING, UPHEAVAL = 15.0, 10.0  # horizons; a factor on the capacity
@@ -200,6 +201,8 @@ def _give_birth(bank: Bank, model: Model, place: int, ph: float, setpoint: float
     f, story = bank.filters[place], STORIES[bank.births % len(STORIES)]
     if not model.lively and story in (BUFFER, RETIME, FOULING, REBIRTH):
         story = JUMP  # nothing could refute those
+    if story == SLUG and not model.batch:
+        story = JUMP
     size, drift = _load_size(f, model), design.MOST_BATCH_DRIFT if model.batch else design.MOST_DRIFT
     leap = min(design.JUMP_OF_PUMP * model.pump, size + drift * f.capacity / model.horizon)
     recent_dose = (dosed_until(model, 0.0) - dosed_until(model, 2.0 * model.horizon)) / (2.0 * model.horizon)
@@ -210,6 +213,11 @@ def _give_birth(bank: Bank, model: Model, place: int, ph: float, setpoint: float
         f.unrest *= design.JUMP_KEEPS_RATE**2
         f.p[LOAD, LOAD] += (leap if story == LEAP else design.JUMP_OF_LOAD * size) ** 2
         loosening, odds = design.JUMP_LOOSENING, design.JUMP_ODDS
+    elif story == SLUG:
+        enters = 1.0 / (1.0 + math.exp(f.x[LOG_MIXING]))
+        f.p[MIXED, MIXED] += (design.SLUG * f.capacity * enters) ** 2
+        f.p[PH, PH] += (design.SLUG * enters) ** 2
+        loosening, odds = 0.0, design.SLUG_ODDS
     elif story == RAMP:
         f.p[RATE, RATE] += (design.RAMP * size / model.horizon) ** 2
         f.unrest += (design.UNREST * size) ** 2 / model.horizon**3

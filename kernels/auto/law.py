@@ -67,7 +67,7 @@ def _estimate(law: Auto, ph: float) -> bool:
                 predict(bank.filters[place], model)
     elif read:
         start(bank, model, ph, law.approach.side)
-        law.started = True
+        law.started, law.approach.usual = True, design.FIRST_USUAL * model.pump
     if not read:
         return False
     best = bank.filters[bank.best]

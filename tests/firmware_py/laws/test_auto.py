@@ -144,6 +144,26 @@ def test_a_reservoir_is_approached_from_one_side(told, max_flow, buffer_scale):
     assert error[-1] < 0.1
 
 
+@pytest.mark.parametrize("over", ["10 s", "1 min", "4 min"])
+@pytest.mark.parametrize(("dead_time", "mixing"), [("10 s", "20 s"), ("30 s", "2 min"), ("2 min", "1 min")])
+def test_a_top_up_that_soon_ends_leaves_no_overshoot(over, dead_time, mixing):
+    top_up = step(7200, over=over, add={"NaHCO3": "300 mmol"})
+    error = errors(
+        simulate(reservoir(dead_time, "100 mL/min", dead_time=dead_time, mixing_lag=mixing, events=[top_up]))
+    )
+    assert error[1440:].max() > 0.05
+    assert error.min() > -0.1
+    assert error[-1] < 0.1
+
+
+@pytest.mark.parametrize("load", ["1 mmol/h", "10 mmol/h"])
+def test_a_batch_that_starts_at_its_setpoint_keeps_no_offset(load):
+    plant = {"duration": "2 h", "start_ph": 7.0, "noise": 0.02, "makes": {"lactic acid": load}, "events": []}
+    base = {"concentration": "2 M", "max_flow": "1 mL/min"}
+    broth = {"tank": {"flow": None}, "feed": {"KH2PO4": "30 mM"}, "pumps": {"base": base}, "plant": plant}
+    assert np.abs(errors(simulate(broth))[3600:]).mean() < 0.01  # half the noise of one reading
+
+
 def test_it_learns_the_buffering_instead_of_emptying_the_bottle():
     """A field report: aiming for pH 6 from below, a controller reached 7.5 before its probe showed anything."""
     base = {"base": {"concentration": "1 M"}}
@@ -288,10 +308,3 @@ def test_a_state_of_version_1_is_read():
     learned = controller.learned()
     assert (learned.load, learned.dead_time, learned.probe_lag) == pytest.approx((6e-5, 8, 5))
     assert np.interp(8.0, learned.ph, learned.base_needed) == pytest.approx(2e-3, rel=0.01)
-
-
-def test_a_top_up_that_soon_ends_leaves_no_overshoot():
-    top_up = step(3 * 3600, over="5 min", add={"NaHCO3": "120 mmol"})
-    error = errors(simulate(reservoir("2 min", duration="5 h", events=[top_up])))
-    assert error[2160:].max() > 0.1
-    assert error.min() > -0.1
