@@ -73,7 +73,7 @@ def _value(text: str) -> Any:
 QUESTIONS: dict[str, tuple[str, str | None, Callable[[str], Any]]] = {
     "volume": ("Volume of the tank, such as 20 L", None, _quantity(VOLUME)),
     "flow": ("Flow through the tank", "0 L/h", _quantity(FLOW, zero=True)),
-    "dead-time": ("Time from a dose to its first effect (half its effect, if mixing is slow)", "10 s", _quantity(TIME, zero=True)),
+    "dead-time": ("Time until a dose shows at the probe; if unsure, guess long", "10 s", _quantity(TIME, zero=True)),
     "setpoint": ("pH to hold", None, _setpoint),
     "base": ("Base, such as NaOH=0.1M", "none", _reagent),
     "acid": ("Acid, such as HCl=0.1M", "none", _reagent),
