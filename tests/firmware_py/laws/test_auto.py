@@ -144,7 +144,7 @@ def test_a_reservoir_is_approached_from_one_side(told, max_flow, buffer_scale):
     assert error[-1] < 0.1
 
 
-@pytest.mark.parametrize("over", ["10 s", "1 min", "4 min"])
+@pytest.mark.parametrize("over", ["10 s", "1 min", "4 min", "10 min"])
 @pytest.mark.parametrize(("dead_time", "mixing"), [("10 s", "20 s"), ("30 s", "2 min"), ("2 min", "1 min")])
 def test_a_top_up_that_soon_ends_leaves_no_overshoot(over, dead_time, mixing):
     top_up = step(7200, over=over, add={"NaHCO3": "300 mmol"})
@@ -154,6 +154,13 @@ def test_a_top_up_that_soon_ends_leaves_no_overshoot(over, dead_time, mixing):
     assert error[1440:].max() > 0.05
     assert error.min() > -0.1
     assert error[-1] < 0.1
+
+
+def test_a_small_top_up_in_a_slowly_mixed_tank_leaves_no_overshoot():
+    top_up = step(3 * 3600, over="5 min", add={"NaHCO3": "120 mmol"})
+    error = errors(simulate(reservoir("2 min", duration="5 h", events=[top_up])))
+    assert error[2160:].max() > 0.1
+    assert error.min() > -0.1
 
 
 @pytest.mark.parametrize("load", ["1 mmol/h", "10 mmol/h"])
