@@ -14,8 +14,8 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from phloop.firmware_py.history import Row
-from phloop.firmware_py.recorder import Writer
+from phloop.firmware_py.state.history import Row
+from phloop.firmware_py.state.history_writer import Writer
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support_runtime import children, wait_for

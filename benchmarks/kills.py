@@ -14,17 +14,18 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support_runtime import Site, children, wait_for
+from support_runtime import ModbusRig, children, wait_for
 
-from phloop.firmware_py import history, storage
-from phloop.firmware_py.guard import Guard
-from phloop.firmware_py.ledger import Ledger
+from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.rig import load_rig
+from phloop.firmware_py.state import folder as storage
+from phloop.firmware_py.state import history
+from phloop.firmware_py.state.guard_record import GuardRecord
 
 PERIOD = 0.05
 
 
-def strike(site: Site, chance: random.Random) -> float:
+def strike(site: ModbusRig, chance: random.Random) -> float:
     """One start and one kill; gives the seconds that the pump ran on."""
     process = site.start()
     if chance.random() < 0.75:  # else it is still starting
@@ -45,9 +46,9 @@ def strike(site: Site, chance: random.Random) -> float:
     return max(max(ends, default=0.0) - moment, 0.0)
 
 
-def stored_litres(site: Site) -> float:
+def stored_litres(site: ModbusRig) -> float:
     guard = Guard(load_rig(site.path))
-    Ledger(site.state, guard, 0.0)
+    GuardRecord(site.state, guard, 0.0)
     assert not guard.faults, guard.faults
     for path in site.state.glob("*.json"):
         storage.read_json(path, 1)
@@ -59,7 +60,7 @@ def stored_litres(site: Site) -> float:
 
 def main(kills: int) -> None:
     chance, counted, given, slowest = random.Random(0), 0.0, 0.0, 0.0
-    with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
+    with tempfile.TemporaryDirectory() as folder, ModbusRig(Path(folder)) as site:
         # This probe never responds, and each crash rounds that time up by a share of the shorter limit.
         site.write_rig(period=PERIOD, limit="5 L", limits='response_time = "1 d"\nfrozen_time = "10 s"')
         site.plc.ph = 0.5  # near full flow, so that kills also fall among renewals of the reserve

@@ -23,11 +23,11 @@ from phreeqpython import PhreeqPython
 
 from phloop.cli.show import print_table
 from phloop.firmware_py import Controller
-from phloop.firmware_py.laws import LAWS
+from phloop.firmware_py.rig.law_names import LAWS
 from phloop.firmware_py.signals import Tick
 from phloop.kernels.chemistry import STRONG
-from phloop.sim.latency import scenario_for
-from phloop.sim.simulate import Simulation
+from phloop.sim.runs.latency import scenario_for
+from phloop.sim.runs.simulation import Simulation
 
 ROUNDS = 15
 PEER_STEPS = 200

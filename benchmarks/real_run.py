@@ -12,11 +12,11 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support_runtime import Site, children, wait_for
+from support_runtime import ModbusRig, children, wait_for
 
+from phloop.firmware_py.devices.open_rig import open_real_rig
 from phloop.firmware_py.rig import load_rig
-from phloop.firmware_py.runner import Runner
-from phloop.firmware_py.station import real_station
+from phloop.firmware_py.run.runner import Runner
 
 BARE = "import numba\n@numba.njit(cache=True)\ndef f(x): return x + 1.0\nprint(f(1.0), flush=True)\n"
 ROUNDS, FAST_PERIOD, TICKS = 7, 0.01, 500
@@ -26,7 +26,7 @@ def counter(pid: int, file: str, key: str) -> int:
     return int(re.findall(rf"^{key}:\s+(\d+)", Path(f"/proc/{pid}/{file}").read_text(), re.MULTILINE)[0])
 
 
-def start_up(site: Site) -> None:
+def start_up(site: ModbusRig) -> None:
     script, ours, bare = site.path.with_name("bare.py"), [], []
     script.write_text(BARE)
     site.write_rig(law="auto", period=1)
@@ -55,14 +55,14 @@ def bare_loop() -> list[float]:
 def lateness(folder: Path) -> None:
     """The Modbus server must not share our interpreter, so a process of its own holds it."""
     code = "import sys; sys.path.insert(0, sys.argv[1]); from support_runtime import *; "
-    code += "Site(Path(sys.argv[2])).write_rig('auto', float(sys.argv[3])); print(flush=True); sys.stdin.read()"
+    code += "ModbusRig(Path(sys.argv[2])).write_rig('auto', float(sys.argv[3])); print(flush=True); sys.stdin.read()"
     words, ours, bare, missed = [sys.executable, "-c", code, sys.path[0], folder, str(FAST_PERIOD)], [], [], 0
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
         server.stdout.readline()
         for _ in range(ROUNDS):
             late: list[float] = []
-            with real_station(load_rig(folder / "tank.toml"), folder / "quick") as station:
-                runner = Runner(station)
+            with open_real_rig(load_rig(folder / "tank.toml"), folder / "quick") as open_rig:
+                runner = Runner(open_rig)
                 runner.run(TICKS * FAST_PERIOD, lambda tick, late=late: late.append(tick.late))
             missed += runner.loop.missed
             ours.append(statistics.quantiles(late, n=100)[98])
@@ -71,7 +71,7 @@ def lateness(folder: Path) -> None:
     print(f"p99 lateness {p99:.0f} us; a bare sleep loop {floor:.0f} us; ratio {p99 / floor:.2f}; {missed} missed")
 
 
-def footprint(site: Site, seconds: float) -> None:
+def footprint(site: ModbusRig, seconds: float) -> None:
     site.write_rig(law="auto", period=1, limit="200 L", limits='response_time = "1 d"')
     process = site.start_dosing()
     time.sleep(5.0)
@@ -87,8 +87,8 @@ def footprint(site: Site, seconds: float) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        with Site(Path(scratch)) as rig:
+        with ModbusRig(Path(scratch)) as rig:
             start_up(rig)
         lateness(Path(scratch))
-        with Site(Path(scratch)) as rig:
+        with ModbusRig(Path(scratch)) as rig:
             footprint(rig, float(sys.argv[1]) if sys.argv[1:] else 300.0)

@@ -8,10 +8,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from phloop.firmware_py.runner import Runner
+from phloop.firmware_py.run.runner import Runner
 from phloop.firmware_py.signals import Tick
-from phloop.sim.emulated_run import emulated_station
-from phloop.sim.scenario import built_in, load_scenario
+from phloop.sim.plant.scenario import built_in, load_scenario
+from phloop.sim.runs.emulated_rig import open_emulated_rig
 
 DAY = 86400
 
@@ -25,19 +25,19 @@ def main(days: int = 30, period: int = 1) -> None:
         rig, state = Path(folder, "rig.toml"), Path(folder, "state")
         text = built_in()["demo"].read_text().replace('period = "1 s"', f'period = "{period} s"')
         rig.write_text(text.replace("[[plant.events]]", '[[plant.events]]\nevery = "6 h"'))
-        with emulated_station(load_scenario(rig), state, fast=True) as (station, emulator):
-            runner = Runner(station)
+        with open_emulated_rig(load_scenario(rig), state, fast=True) as (open_rig, emulator):
+            runner = Runner(open_rig)
 
             def report(tick: Tick) -> None:
-                if tick.time % DAY == DAY - period and (recorder := runner.journal.recorder.process):
+                if tick.time % DAY == DAY - period and (writer := runner.history.writer.process):
                     size = sum(path.stat().st_size for path in state.iterdir()) / 1e6
-                    memory = f"{resident_mb('self'):6.1f} + {resident_mb(recorder.pid):4.1f} MB resident"
+                    memory = f"{resident_mb('self'):6.1f} + {resident_mb(writer.pid):4.1f} MB resident"
                     print(
                         f"day {tick.time // DAY + 1:3.0f}: {memory}, state {size:5.1f} MB, pH {tick.ph:.2f}", flush=True
                     )
 
             runner.run(days * DAY, report)
-            print(f"faults: {station.guard.faults}; base: {emulator.delivered('base'):.0f} L")
+            print(f"faults: {open_rig.guard.faults}; base: {emulator.delivered('base'):.0f} L")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import padasip
 from filterpy.kalman import ExtendedKalmanFilter
 from scipy.optimize import brentq, minimize
 
-from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.laws.liquids import tabulate
 from phloop.inputs.species import Catalogue
 from phloop.kernels.bounded import Problem, solve_bounded
 from phloop.kernels.chemistry import FIRST_WEAK, STRONG, Chemistry, solve_ph

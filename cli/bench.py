@@ -9,12 +9,12 @@ import numpy as np
 from phloop.cli.options import add_json, plot_file, positive, whole
 from phloop.cli.run import add_priority
 from phloop.cli.show import note, print_json, print_table, progress_bar
-from phloop.firmware_py.laws import LAWS
+from phloop.firmware_py.rig.law_names import LAWS
 from phloop.inputs.errors import InputError
 from phloop.inputs.units import TIME, format_duration
 from phloop.kernels.jit import COMPILED
-from phloop.sim.latency import measure
-from phloop.sim.plots import new_figure, save_figure
+from phloop.sim.runs.latency import measure
+from phloop.sim.runs.plots import new_figure, save_figure
 
 PARTS = {"kernel": "kernel", "tick": "whole tick", "jitter": "wake-up jitter"}
 PERCENTILES = {"p50": 50.0, "p99": 99.0, "p99.9": 99.9, "max": 100.0}

@@ -7,13 +7,14 @@ from typing import Any
 
 from phloop.cli.calibrate_steps import measure_probe, measure_pump, on_hold
 from phloop.cli.options import option, positive, whole
+from phloop.cli.rig_access import RigAccess, add_rig_options, find_rig, opened, sort_words
 from phloop.cli.show import note, print_json, print_table
-from phloop.cli.site import Site, add_site, find_site, opened, sort_words
-from phloop.firmware_py.calibration import Calibration, ProbeCalibration, calibration_history, save_calibration
-from phloop.firmware_py.calibration_guide import BUFFER_SETS, ProbeGuide, PumpGuide, buffer_ph
-from phloop.firmware_py.history import log_event
-from phloop.firmware_py.storage import is_locked
-from phloop.firmware_py.wiring import PH_SENSORS, Pumps, sensors_of
+from phloop.firmware_py.devices.calibration import Calibration, ProbeCalibration, calibration_history, save_calibration
+from phloop.firmware_py.operator.calibration_guide import BUFFER_SETS, ProbeGuide, PumpGuide, buffer_ph
+from phloop.firmware_py.rig.device_list import sensors_of
+from phloop.firmware_py.rig.wiring import PH_SENSORS, Pumps
+from phloop.firmware_py.state.folder import is_locked
+from phloop.firmware_py.state.history import log_event
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import under
 from phloop.inputs.units import FLOW, ML_PER_MIN, TIME, VOLTAGE, VOLUME, parse_number, parse_temperature
@@ -31,7 +32,7 @@ def _measurement(text: str) -> tuple[float, float]:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("device", nargs="?", metavar="DEVICE", help="probe (default), probe2, base, acid and so on")
-    add_site(parser)
+    add_rig_options(parser)
     parser.add_argument("--pause", type=positive(TIME), metavar="TIME", help="wait this long in place of each Enter")
     probe, pump = parser.add_argument_group("for a probe"), parser.add_argument_group("for a pump")
     probe.add_argument("--points", type=whole(1, 3), metavar="N", help="how many buffers; default 2")
@@ -65,8 +66,8 @@ def _fields(result: Calibration | None) -> dict[str, Any] | None:
     return {"at": result.at, "points": [(speed, flow / ML_PER_MIN) for speed, flow in result.points]}
 
 
-def _history(site: Site, name: str) -> list[Calibration | None]:
-    return calibration_history(site.folder, name, bool(site.scenario)) if site.folder else []
+def _history(access: RigAccess, name: str) -> list[Calibration | None]:
+    return calibration_history(access.folder, name, bool(access.scenario)) if access.folder else []
 
 
 def _show_history(history: list[Calibration | None], as_json: bool) -> None:
@@ -81,70 +82,70 @@ def _show_history(history: list[Calibration | None], as_json: bool) -> None:
         print("No calibration has been saved.")
 
 
-def _save(site: Site, name: str, result: Calibration | None, as_json: bool) -> None:
-    if site.folder:
-        save_calibration(site.folder, name, result, bool(site.scenario))
+def _save(access: RigAccess, name: str, result: Calibration | None, as_json: bool) -> None:
+    if access.folder:
+        save_calibration(access.folder, name, result, bool(access.scenario))
         event = f"{name} calibration: {describe(result)}"
-        if not (site.devices or site.station) and is_locked(site.folder):
-            site.command("reload-calibration")
-            site.command("note", text=event)
+        if not (access.devices or access.open_rig) and is_locked(access.folder):
+            access.command("reload-calibration")
+            access.command("note", text=event)
         else:
-            log_event(site.folder, "note", "command line", event)
+            log_event(access.folder, "note", "command line", event)
     if as_json:
-        print_json({"device": name, "saved": bool(site.folder), "calibration": _fields(result)})
+        print_json({"device": name, "saved": bool(access.folder), "calibration": _fields(result)})
     else:
-        where = f"Saved in {site.folder}." if site.folder else "Not kept: give a rehearsal --state DIR to keep it."
+        where = f"Saved in {access.folder}." if access.folder else "Not kept: give a rehearsal --state DIR to keep it."
         print(f"{name}: {describe(result)}. {where}")
     for warning in result.warnings if isinstance(result, ProbeCalibration) else ():
         note(f"Warning: {warning}.")
 
 
-def _calibrate_probe(site: Site, name: str, args: argparse.Namespace) -> None:
+def _calibrate_probe(access: RigAccess, name: str, args: argparse.Namespace) -> None:
     if args.temperature is not None:
         buffer_ph(7.0, args.temperature)  # refuses what the tables do not cover, before any waiting
-    site = site.at_temperature(args.temperature)
-    guide = ProbeGuide(site.rig, name, args.buffers or "standard", site.calibrations().probes.get(name))
+    access = access.at_temperature(args.temperature)
+    guide = ProbeGuide(access.rig, name, args.buffers or "standard", access.calibrations().probes.get(name))
     if args.raw:
-        analog = sensors_of(site.rig)[name].wiring.amplifier()
+        analog = sensors_of(access.rig)[name].wiring.amplifier()
         for text in args.raw:
             with under(f"--raw {text}"):
                 guide.enter(VOLTAGE.parse(text) if analog and text.lower().endswith("v") else parse_number(text))
-        _save(site, name, guide.result(), args.json)
+        _save(access, name, guide.result(), args.json)
         return
-    with opened(site, dosing=False) as site, on_hold(site, "Put the probe back in the tank", args.pause):
-        measure_probe(site, guide, name, args.points or 2, args.pause, args.temperature)
-        _save(site, name, guide.result(), args.json)
+    with opened(access, dosing=False) as access, on_hold(access, "Put the probe back in the tank", args.pause):
+        measure_probe(access, guide, name, args.points or 2, args.pause, args.temperature)
+        _save(access, name, guide.result(), args.json)
 
 
-def _calibrate_pump(site: Site, name: str, args: argparse.Namespace) -> None:
-    guide, seconds = PumpGuide(site.rig, name, site.calibrations().pumps.get(name)), args.duration or 30.0
+def _calibrate_pump(access: RigAccess, name: str, args: argparse.Namespace) -> None:
+    guide, seconds = PumpGuide(access.rig, name, access.calibrations().pumps.get(name)), args.duration or 30.0
     if args.measured:
         if args.duration is None:
             raise InputError("--measured needs --duration: how long each of those runs lasted")
         for flow, litres in args.measured:
             guide.add(flow, seconds, litres)
-        _save(site, name, guide.result(), args.json)
+        _save(access, name, guide.result(), args.json)
         return
-    with opened(site, dosing=True) as site, on_hold(site, "Put the tube back in the tank", args.pause):
-        measure_pump(site, guide, name, seconds, args.pause)
-        _save(site, name, guide.result(), args.json)
+    with opened(access, dosing=True) as access, on_hold(access, "Put the tube back in the tank", args.pause):
+        measure_pump(access, guide, name, seconds, args.pause)
+        _save(access, name, guide.result(), args.json)
 
 
 def main(args: argparse.Namespace) -> int:
     sort_words(args, (*PH_SENSORS, *Pumps.model_fields))
-    site, name = find_site(args), args.device or "probe"
+    access, name = find_rig(args), args.device or "probe"
     is_probe = name in PH_SENSORS
     for flag in PUMP_FLAGS if is_probe else PROBE_FLAGS:
         if getattr(args, flag) is not None:
             raise InputError(f"--{flag} is for a {'pump' if is_probe else 'probe'}, and {name} is not one")
     if args.history:
-        _show_history(_history(site, name), args.json)
+        _show_history(_history(access, name), args.json)
     elif args.undo:
-        if not (history := _history(site, name)):
+        if not (history := _history(access, name)):
             raise InputError(f"{name} has no saved calibration to undo")
-        _save(site, name, [None, *history][-2], args.json)
+        _save(access, name, [None, *history][-2], args.json)
     elif args.clear:
-        _save(site, name, None, args.json)
+        _save(access, name, None, args.json)
     else:
-        (_calibrate_probe if is_probe else _calibrate_pump)(site, name, args)
+        (_calibrate_probe if is_probe else _calibrate_pump)(access, name, args)
     return 0

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from phloop.cli.ask import ask
+from phloop.cli.rig_access import RigAccess
 from phloop.cli.show import note, progress_bar
-from phloop.cli.site import Site
-from phloop.firmware_py.calibration_guide import ProbeGuide, PumpGuide, buffer_ph
-from phloop.firmware_py.calibration_hold import CalibrationHold
+from phloop.firmware_py.operator.calibration_guide import ProbeGuide, PumpGuide, buffer_ph
+from phloop.firmware_py.operator.calibration_hold import CalibrationHold
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.units import ML, ML_PER_MIN, VOLUME, format_duration, parse_number
 
@@ -16,28 +16,28 @@ LOOK_EVERY = 0.5  # seconds
 PATIENCE, SILENCE = 300.0, 10.0  # for a steady reading, and for any
 
 
-def _tell(site: Site, step: str, pause: float | None) -> None:
-    if site.scenario:
+def _tell(access: RigAccess, step: str, pause: float | None) -> None:
+    if access.scenario:
         note(f"{step}. (Emulated.)")
     elif pause:
         note(f"{step}. Going on in {format_duration(pause)}.")
-        site.clock.sleep_until(site.clock.now() + pause)
+        access.clock.sleep_until(access.clock.now() + pause)
     else:
         ask(f"{step}, then press Enter", str, "without a terminal, give --pause, --raw or --measured", default="")
 
 
 @contextmanager
-def on_hold(site: Site, last_step: str, pause: float | None) -> Iterator[None]:
+def on_hold(access: RigAccess, last_step: str, pause: float | None) -> Iterator[None]:
     """A running controller must not dose on a buffer, nor into a beaker. After a failure it stays on hold."""
-    if not site.running:
+    if not access.running:
         yield
         note(f"{last_step}.")
         return
-    assert site.folder
-    with closing(CalibrationHold(site.rig, site.folder, "command line")) as hold:
+    assert access.folder
+    with closing(CalibrationHold(access.rig, access.folder, "command line")) as hold:
         try:
             yield
-            _tell(site, last_step, pause)
+            _tell(access, last_step, pause)
         except BaseException:
             note(f"The controller is on hold. {last_step}, then run `phloop reset`.")
             raise
@@ -46,20 +46,20 @@ def on_hold(site: Site, last_step: str, pause: float | None) -> Iterator[None]:
     note(f"The controller is in {status['mode']} mode{left}.")
 
 
-def _dip(site: Site, ph: float | None) -> None:
-    if site.emulator:
-        site.emulator.dip(ph)
-    elif site.scenario:
-        site.command("emulate", action="dip", ph=ph)
+def _dip(access: RigAccess, ph: float | None) -> None:
+    if access.emulator:
+        access.emulator.dip(ph)
+    elif access.scenario:
+        access.command("emulate", action="dip", ph=ph)
 
 
-def _wait_until_steady(site: Site, guide: ProbeGuide, name: str, celsius: float | None) -> None:
-    clock, slack = site.clock, 10.0 * site.rig.control.period * site.running
+def _wait_until_steady(access: RigAccess, guide: ProbeGuide, name: str, celsius: float | None) -> None:
+    clock, slack = access.clock, 10.0 * access.rig.control.period * access.running
     began = heard = clock.now()
     with progress_bar() as bar:
         task = bar.add_task("", total=None)
         while True:
-            readings = site.readings()
+            readings = access.readings()
             thermometer = readings["temperature"].value if "temperature" in readings else None
             progress = guide.feed(readings[name].at, readings[name].raw, thermometer if celsius is None else celsius)
             if progress.stable:
@@ -75,23 +75,23 @@ def _wait_until_steady(site: Site, guide: ProbeGuide, name: str, celsius: float 
 
 
 def measure_probe(
-    site: Site, guide: ProbeGuide, name: str, points: int, pause: float | None, celsius: float | None
+    access: RigAccess, guide: ProbeGuide, name: str, points: int, pause: float | None, celsius: float | None
 ) -> None:
-    if (reading := site.readings().get(name)) is None:
+    if (reading := access.readings().get(name)) is None:
         raise InputError(f"the running controller has no {name}; restart it with this rig file")
     if math.isnan(reading.raw):
         raise RunError(f"{name}: {reading.reason}")
     acid, neutral, base = guide.buffers
-    nearer_first = (base, acid) if site.rig.control.setpoint > 7.5 else (acid, base)
+    nearer_first = (base, acid) if access.rig.control.setpoint > 7.5 else (acid, base)
     for number, buffer in enumerate((neutral, *nearer_first)[:points], 1):
-        _tell(site, f"Rinse the probe and put it in buffer {number} of {points}, such as pH {buffer:.2f}", pause)
-        if site.scenario:
-            _dip(site, buffer_ph(buffer, site.scenario.plant.temperature or site.rig.tank.temperature))
+        _tell(access, f"Rinse the probe and put it in buffer {number} of {points}, such as pH {buffer:.2f}", pause)
+        if access.scenario:
+            _dip(access, buffer_ph(buffer, access.scenario.plant.temperature or access.rig.tank.temperature))
         guide.start_point()
-        _wait_until_steady(site, guide, name, celsius)
+        _wait_until_steady(access, guide, name, celsius)
         point = guide.accept()
         note(f"  Recognised pH {point.ph:.2f} at {point.celsius:.1f} C; raw reading {point.raw:.4f}.")
-    _dip(site, None)
+    _dip(access, None)
 
 
 def _volume(text: str) -> float:
@@ -101,17 +101,17 @@ def _volume(text: str) -> float:
     return litres
 
 
-def measure_pump(site: Site, guide: PumpGuide, name: str, seconds: float, pause: float | None) -> None:
-    needed, limit = sum(guide.flows) * seconds, site.rig.pumps.fitted()[name].daily_limit or math.inf
+def measure_pump(access: RigAccess, guide: PumpGuide, name: str, seconds: float, pause: float | None) -> None:
+    needed, limit = sum(guide.flows) * seconds, access.rig.pumps.fitted()[name].daily_limit or math.inf
     if needed > limit:
         raise InputError(f"these runs take {needed / ML:.4g} mL, more than daily_limit; give a shorter --duration")
     for flow in guide.flows:
         run = f"{flow / ML_PER_MIN:.3g} mL/min for {format_duration(seconds)}"
-        _tell(site, f"Hold the primed tube over an empty measuring cylinder, for {run}", pause)
-        before = site.emulator.delivered(name) if site.emulator else 0.0
-        counted = site.run_pump(name, flow, seconds)
-        if site.scenario:
-            litres = site.emulator.delivered(name) - before if site.emulator else counted
+        _tell(access, f"Hold the primed tube over an empty measuring cylinder, for {run}", pause)
+        before = access.emulator.delivered(name) if access.emulator else 0.0
+        counted = access.run_pump(name, flow, seconds)
+        if access.scenario:
+            litres = access.emulator.delivered(name) - before if access.emulator else counted
             note(f"  {litres / ML:.1f} mL came out.")
         else:
             litres = ask("Millilitres that came out", _volume, "without a terminal, use `phloop prime` and --measured")

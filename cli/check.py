@@ -9,16 +9,17 @@ from contextlib import closing
 from typing import NamedTuple
 
 from phloop.cli.calibrate import describe
+from phloop.cli.rig_access import RigAccess, add_rig_options, find_rig, opened
 from phloop.cli.show import print_json
-from phloop.cli.site import Site, add_site, find_site, opened
 from phloop.drivers.errors import DeviceError, explain
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.mcp4725 import Mcp4725
-from phloop.firmware_py.advice import sizing_warnings, wiring_warnings
-from phloop.firmware_py.calibration import PumpCurve
-from phloop.firmware_py.controller import build_law
-from phloop.firmware_py.storage import is_off
-from phloop.firmware_py.wiring import PH_SENSORS, sensors_of
+from phloop.firmware_py.control.controller import build_law
+from phloop.firmware_py.devices.calibration import PumpCurve
+from phloop.firmware_py.operator.rig_warnings import sizing_warnings, wiring_warnings
+from phloop.firmware_py.rig.device_list import sensors_of
+from phloop.firmware_py.rig.wiring import PH_SENSORS
+from phloop.firmware_py.state.folder import is_off
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import in_file
 from phloop.inputs.units import ML_PER_MIN, format_duration
@@ -36,22 +37,22 @@ class Finding(NamedTuple):
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 if it could run, even with warnings; 1 for a problem; 2 for a bad rig file."
-    add_site(parser)
+    add_rig_options(parser)
     parser.add_argument("--zero-dac", action="store_true", help="make each MCP4725 power up at zero")
 
 
-def _state(site: Site) -> Iterator[Finding]:
-    if site.folder and not os.access(site.folder, os.W_OK):
-        yield Finding(PROBLEM, "state", f"cannot write in {site.folder}; change its owner, or give --state")
-    elif site.folder:
-        yield Finding(OK, "state", f"{site.folder}{', in use by a running controller' * site.running}")
-    if site.folder and is_off(site.folder):
+def _state(access: RigAccess) -> Iterator[Finding]:
+    if access.folder and not os.access(access.folder, os.W_OK):
+        yield Finding(PROBLEM, "state", f"cannot write in {access.folder}; change its owner, or give --state")
+    elif access.folder:
+        yield Finding(OK, "state", f"{access.folder}{', in use by a running controller' * access.running}")
+    if access.folder and is_off(access.folder):
         yield Finding(WARNING, "state", "it was switched off; `phloop reset` allows dosing again")
 
 
-def _sensors(site: Site) -> Iterator[Finding]:
-    calibrations, readings = site.calibrations(), site.readings()
-    for name, sensor in sensors_of(site.rig).items():
+def _sensors(access: RigAccess) -> Iterator[Finding]:
+    calibrations, readings = access.calibrations(), access.readings()
+    for name, sensor in sensors_of(access.rig).items():
         if name not in readings:
             yield Finding(PROBLEM, name, "the running controller does not have it; restart the controller")
             continue
@@ -72,17 +73,17 @@ def _sensors(site: Site) -> Iterator[Finding]:
             yield from (Finding(WARNING, name, text) for text in (*calibration.warnings, *old))
 
 
-def _driven(site: Site) -> Iterator[Finding]:
+def _driven(access: RigAccess) -> Iterator[Finding]:
     """Pumps, outputs and interlocks."""
-    if site.devices is None:
-        status = site.command("status")
+    if access.devices is None:
+        status = access.command("status")
         yield from (Finding(PROBLEM, "controller", text) for text in status["faults"])
         yield from (
             Finding(WARNING, "controller", text) for text in status["blocked_by"] if text not in status["faults"]
         )
         return
-    rig, tripped = site.rig, site.devices.sense().open_interlocks
-    failures = dict(problem.split(": ", 1) for problem in site.devices.problems())
+    rig, tripped = access.rig, access.devices.sense().open_interlocks
+    failures = dict(problem.split(": ", 1) for problem in access.devices.problems())
     expected = {f"{name} pump": f"off at {pump.wiring.place}" for name, pump in rig.pumps.fitted().items()}
     expected |= {f"{name} output": f"off at {output.wiring.place}" for name, output in rig.outputs if output}
     expected |= {name: f"closed at {switch.wiring.place}" for name, switch in rig.interlocks.items()}
@@ -95,13 +96,13 @@ def _driven(site: Site) -> Iterator[Finding]:
             yield Finding(OK, label, text)
 
 
-def _dacs(site: Site, zero: bool) -> Iterator[Finding]:
+def _dacs(access: RigAccess, zero: bool) -> Iterator[Finding]:
     """Only while the rig's own devices are idle: the bus has one user at a time."""
-    for name, pump in site.rig.pumps.fitted().items():
+    for name, pump in access.rig.pumps.fitted().items():
         if pump.driver != "mcp4725":
             continue
         try:
-            with closing(Mcp4725(pump.wiring, site.emulator.hardware if site.emulator else Hardware())) as dac:
+            with closing(Mcp4725(pump.wiring, access.emulator.hardware if access.emulator else Hardware())) as dac:
                 if zero and dac.power_up_level():
                     dac.store_zero()
                 level = dac.power_up_level()
@@ -112,9 +113,9 @@ def _dacs(site: Site, zero: bool) -> Iterator[Finding]:
         yield Finding(WARNING if level else OK, f"{name} pump", advice if level else "its DAC powers up at zero")
 
 
-def _pump_curves(site: Site) -> Iterator[Finding]:
-    calibrations = site.calibrations().pumps
-    for name, pump in site.rig.pumps.fitted().items():
+def _pump_curves(access: RigAccess) -> Iterator[Finding]:
+    calibrations = access.calibrations().pumps
+    for name, pump in access.rig.pumps.fitted().items():
         if name in calibrations:
             top = PumpCurve.of(pump, calibrations[name]).flow(1.0)
             yield Finding(OK, f"{name} pump", f"calibrated: {describe(calibrations[name])}")
@@ -122,23 +123,23 @@ def _pump_curves(site: Site) -> Iterator[Finding]:
                 yield Finding(WARNING, f"{name} pump", f'set max_flow = "{top / ML_PER_MIN:.3g} mL/min", as measured')
 
 
-def _findings(site: Site, zero_dac: bool) -> Iterator[Finding]:
-    with in_file(site.name), opened(site, dosing=False) as site:  # first, because it stops the pumps
-        build_law(site.rig)
-        yield Finding(OK, "rig file", f"{site.name}{', on emulated hardware' * bool(site.scenario)}")
-        yield from (*_state(site), *_sensors(site), *_driven(site), *_pump_curves(site))
-        if site.devices:
-            site.devices.problems()
-            yield from _dacs(site, zero_dac)
-    yield from (Finding(WARNING, f"{name} pump", text) for name, text in sizing_warnings(site.rig))
-    yield from (Finding(WARNING, key, text) for key, text in wiring_warnings(site.rig))
+def _findings(access: RigAccess, zero_dac: bool) -> Iterator[Finding]:
+    with in_file(access.name), opened(access, dosing=False) as access:  # first, because it stops the pumps
+        build_law(access.rig)
+        yield Finding(OK, "rig file", f"{access.name}{', on emulated hardware' * bool(access.scenario)}")
+        yield from (*_state(access), *_sensors(access), *_driven(access), *_pump_curves(access))
+        if access.devices:
+            access.devices.problems()
+            yield from _dacs(access, zero_dac)
+    yield from (Finding(WARNING, f"{name} pump", text) for name, text in sizing_warnings(access.rig))
+    yield from (Finding(WARNING, key, text) for key, text in wiring_warnings(access.rig))
 
 
 def main(args: argparse.Namespace) -> int:
-    site = find_site(args)
-    if args.zero_dac and site.running:
+    access = find_rig(args)
+    if args.zero_dac and access.running:
         raise InputError("--zero-dac: stop the controller first")
-    findings = list(_findings(site, args.zero_dac))
+    findings = list(_findings(access, args.zero_dac))
     problems, warnings = (sum(finding.level == level for finding in findings) for level in (PROBLEM, WARNING))
     if args.json:
         print_json({"ok": not problems, "findings": [finding._asdict() for finding in findings]})

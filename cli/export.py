@@ -8,8 +8,8 @@ from pathlib import Path
 
 from phloop.cli.options import output_file, positive
 from phloop.cli.target import add_target, existing_folder
-from phloop.firmware_py import history
-from phloop.firmware_py.link import NoAnswer, request
+from phloop.firmware_py.state import history
+from phloop.firmware_py.state.command_socket import NoAnswer, request
 from phloop.inputs.errors import InputError
 from phloop.inputs.units import TIME
 

@@ -11,16 +11,16 @@ import numpy as np
 from phloop.cli.options import add_json, option, output_file, plot_file, positive
 from phloop.cli.show import note, print_json
 from phloop.cli.tables import add_table, check_outputs, tell_columns
-from phloop.firmware_py.curve import curve_text, read_curve
 from phloop.firmware_py.rig import load_rig
+from phloop.firmware_py.rig.curve import curve_text, read_curve
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.species import Catalogue, Liquid
 from phloop.inputs.table import DataTable
 from phloop.inputs.units import ML, ML_PER_MIN, parse_number
-from phloop.sim.titration import PORTION, read_titration
+from phloop.sim.fit.titration import PORTION, read_titration
 
 if TYPE_CHECKING:
-    from phloop.sim.fit import Fit
+    from phloop.sim.fit.fit import Fit
 
 MOST_SLIPS_SHOWN = 20
 
@@ -55,8 +55,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _describe(fit: "Fit", setpoint: float) -> dict[str, Any]:
-    from phloop.sim.fit import rms
-    from phloop.sim.fit_acids import Reagent
+    from phloop.sim.fit.acids import Reagent
+    from phloop.sim.fit.fit import rms
 
     points, mixture, (irbf, irbf_rms) = fit.points, fit.mixture, fit.irbf
     at, whole = np.array([setpoint]), np.arange(math.ceil(points.ph.min()), points.ph.max())
@@ -134,9 +134,9 @@ def main(args: argparse.Namespace) -> int:
     measured, chosen, notes = read_titration(table, args.sample, args.titrant, args.volume, args.ph)
     columns = tell_columns(chosen)
 
-    from phloop.sim.fit import fit_titration  # only now, so that a bad file is refused without waiting for scipy
-    from phloop.sim.fit_plot import plot_fit
-    from phloop.sim.sizing import size_rig
+    from phloop.sim.fit.fit import fit_titration  # only now, so that a bad file is refused without waiting for scipy
+    from phloop.sim.fit.plot import plot_fit
+    from phloop.sim.fit.sizing import size_rig
 
     try:
         fit = fit_titration(measured)

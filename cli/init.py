@@ -11,11 +11,11 @@ from typing import Any
 
 from phloop.cli.ask import ask
 from phloop.cli.options import output_file
-from phloop.firmware_py.controller import build_law
+from phloop.firmware_py.control.controller import build_law
 from phloop.firmware_py.rig import Rig
-from phloop.firmware_py.rig_template import COMMENTS, PROBE_KEYS, PUMP_KEYS, literal, render
-from phloop.firmware_py.storage import write_bytes
-from phloop.firmware_py.wiring import check_wiring
+from phloop.firmware_py.rig.device_list import check_wiring
+from phloop.firmware_py.rig.template import COMMENTS, PROBE_KEYS, PUMP_KEYS, literal, render
+from phloop.firmware_py.state.folder import write_bytes
 from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.species import Catalogue
 from phloop.inputs.toml import BadKey, under, validate

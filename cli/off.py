@@ -6,13 +6,13 @@ from pathlib import Path
 
 from phloop.cli.show import note
 from phloop.cli.target import add_target, find_folder, named_rig
-from phloop.firmware_py.claims import holder
-from phloop.firmware_py.devices import pumps_off
-from phloop.firmware_py.history import log_event
-from phloop.firmware_py.link import NoAnswer, request
-from phloop.firmware_py.memory import last_rig
+from phloop.firmware_py.devices.device_set import pumps_off
+from phloop.firmware_py.devices.pump_locks import holder
 from phloop.firmware_py.rig import Rig
-from phloop.firmware_py.storage import is_locked, make_folder, set_off, state_folder
+from phloop.firmware_py.state.command_socket import NoAnswer, request
+from phloop.firmware_py.state.folder import is_locked, make_folder, set_off, state_folder
+from phloop.firmware_py.state.history import log_event
+from phloop.firmware_py.state.rig_copy import last_rig
 from phloop.inputs.errors import InputError, RunError
 
 ANSWER_TIME = 0.5  # seconds

@@ -3,7 +3,7 @@
 import argparse
 
 from phloop.cli.options import option
-from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.laws.liquids import tabulate
 from phloop.inputs.errors import InputError
 from phloop.inputs.species import Catalogue, Species
 from phloop.inputs.toml import under, validate

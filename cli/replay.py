@@ -13,10 +13,10 @@ from phloop.inputs.errors import InputError
 from phloop.inputs.table import DataTable, Progress
 from phloop.inputs.toml import in_file
 from phloop.inputs.units import ML_PER_MIN, TIME, format_duration
-from phloop.sim.log import read_log
-from phloop.sim.log_columns import choose_columns
-from phloop.sim.replay import Plan, Replay, Ticks, estimates, replay, to_ticks
-from phloop.sim.replay_plot import plot_replay
+from phloop.sim.replay.log import read_log
+from phloop.sim.replay.log_columns import choose_columns
+from phloop.sim.replay.plot import plot_replay
+from phloop.sim.replay.replay import Plan, Replay, Ticks, estimates, replay, to_ticks
 
 if TYPE_CHECKING:
     import rich.progress

@@ -3,9 +3,9 @@
 import argparse
 
 from phloop.cli.target import add_target, existing_folder
-from phloop.firmware_py.history import log_event
-from phloop.firmware_py.ledger import reset_stored
-from phloop.firmware_py.link import request_or_lock
+from phloop.firmware_py.state.command_socket import request_or_lock
+from phloop.firmware_py.state.guard_record import reset_stored
+from phloop.firmware_py.state.history import log_event
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -12,12 +12,13 @@ from typing import Any
 
 from phloop.cli.options import add_json, add_state, plot_file, positive, whole
 from phloop.cli.show import print_json
-from phloop.firmware_py.clients import plan_clients
-from phloop.firmware_py.host import prioritise, quick_imports
+from phloop.firmware_py.devices.open_rig import open_real_rig
 from phloop.firmware_py.rig import load_rig
+from phloop.firmware_py.run.remote_processes import plan_remote_processes
 from phloop.firmware_py.signals import Tick
-from phloop.firmware_py.station import real_station
-from phloop.firmware_py.storage import state_folder
+from phloop.firmware_py.state.folder import state_folder
+from phloop.firmware_py.system.garbage import quick_imports
+from phloop.firmware_py.system.priority import prioritise
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.toml import in_file, read_toml
 from phloop.inputs.units import ML, ML_PER_MIN, TIME, format_duration
@@ -99,8 +100,8 @@ class _Tally:
         self.ticks += 1
 
     def plot(self, title: str, law: str, band: float, path: Path) -> None:
-        from phloop.sim.plots import plot_traces
-        from phloop.sim.trace import Trace
+        from phloop.sim.runs.plots import plot_traces
+        from phloop.sim.runs.trace import Trace
 
         trace = Trace(math.nan, band)
         for tick, ph in self.sample:
@@ -128,26 +129,26 @@ def main(args: argparse.Namespace) -> int:
     path, duration, emulator, title = Path(name), args.duration or math.inf, None, ""
     with ExitStack() as stack, in_file(name):
         if args.emulate:
-            from phloop.sim.emulated_run import emulated_station
-            from phloop.sim.scenario import built_in, load_scenario
+            from phloop.sim.plant.scenario import built_in, load_scenario
+            from phloop.sim.runs.emulated_rig import open_emulated_rig
 
             scenario, path = load_scenario(name), built_in().get(name, path)
             folder = args.state and state_folder(None, args.state)
-            station, emulator = stack.enter_context(emulated_station(scenario, folder, args.fast))
+            open_rig, emulator = stack.enter_context(open_emulated_rig(scenario, folder, args.fast))
             title = scenario.plant.description
             duration = args.duration or (scenario.plant.duration if args.fast else math.inf)
         else:
-            station = stack.enter_context(real_station(load_rig(path), state_folder(path, args.state)))
-        clients, table = plan_clients(station.rig, station.folder, args.web), read_toml(path)
+            open_rig = stack.enter_context(open_real_rig(load_rig(path), state_folder(path, args.state)))
+        remotes, table = plan_remote_processes(open_rig.rig, open_rig.folder, args.web), read_toml(path)
         with quick_imports():
-            from phloop.firmware_py.runner import Runner
+            from phloop.firmware_py.run.runner import Runner
 
-            runner = Runner(station, clients, screen.say)
+            runner = Runner(open_rig, remotes, screen.say)
         if not args.fast:
-            screen.say(f"{'emulated rig; ' if emulator else ''}state in {station.folder}")
-        for client in clients:
-            screen.say(f"{client.name}: {client.where}")
-        for line in prioritise(args.realtime, args.cpu, station.wait_until_ready()):
+            screen.say(f"{'emulated rig; ' if emulator else ''}state in {open_rig.folder}")
+        for remote in remotes:
+            screen.say(f"{remote.name}: {remote.where}")
+        for line in prioritise(args.realtime, args.cpu, open_rig.wait_until_ready()):
             screen.say(line)
 
         def after_tick(tick: Tick) -> None:
@@ -161,7 +162,7 @@ def main(args: argparse.Namespace) -> int:
             emulator.skip_idle_time()
         runner.run(duration, after_tick, table)
 
-    control, guard = station.rig.control, station.guard
+    control, guard = open_rig.rig.control, open_rig.guard
     pumped = {pump: budget.pumped / ML for pump, budget in guard.budgets.items()}
     result = {
         "final_ph": tally.ph,
@@ -178,7 +179,7 @@ def main(args: argparse.Namespace) -> int:
     }
     (print_json if args.json else _print_summary)(result)
     if args.plot and tally.sample:
-        tally.plot(title or station.rig.name, control.law, control.band, args.plot)
+        tally.plot(title or open_rig.rig.name, control.law, control.band, args.plot)
         screen.say(f"plot: {args.plot}")
     if runner.problems:
         raise RunError(f"a pump may still be running: {'; '.join(runner.problems)}")

@@ -14,11 +14,11 @@ from pathlib import Path
 from phloop.cli.options import add_state
 from phloop.cli.run import add_priority
 from phloop.cli.show import note
-from phloop.firmware_py.host import PRIORITY
+from phloop.firmware_py.remote.web.address import SECRET_VARIABLE, parse_address
 from phloop.firmware_py.rig import load_rig
-from phloop.firmware_py.storage import make_folder, state_folder, write_bytes
-from phloop.firmware_py.web.address import SECRET_VARIABLE, parse_address
-from phloop.firmware_py.wiring import check_wiring
+from phloop.firmware_py.rig.device_list import check_wiring
+from phloop.firmware_py.state.folder import make_folder, state_folder, write_bytes
+from phloop.firmware_py.system.priority import PRIORITY
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.toml import in_file
 

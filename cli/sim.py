@@ -6,12 +6,12 @@ from typing import Any
 from phloop.cli.options import add_json, output_file, plot_file, whole
 from phloop.cli.show import note, print_json, print_table, progress_bar
 from phloop.inputs.units import format_duration
-from phloop.sim.hindsight import HINDSIGHT, best_pid
-from phloop.sim.plots import plot_spread, plot_traces
-from phloop.sim.scenario import Scenario, built_in, load_scenario
-from phloop.sim.simulate import Simulation
-from phloop.sim.trace import write_csv
-from phloop.sim.varied import digest, run_varied, write_rows
+from phloop.sim.plant.scenario import Scenario, built_in, load_scenario
+from phloop.sim.runs.hindsight import HINDSIGHT, best_pid
+from phloop.sim.runs.plots import plot_spread, plot_traces
+from phloop.sim.runs.simulation import Simulation
+from phloop.sim.runs.trace import write_csv
+from phloop.sim.runs.varied import digest, run_varied, write_rows
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

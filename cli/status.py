@@ -7,11 +7,11 @@ from typing import Any
 from phloop.cli.options import add_json
 from phloop.cli.show import print_json
 from phloop.cli.target import add_target, existing_folder, named_rig
-from phloop.firmware_py.desk import guard_status
-from phloop.firmware_py.guard import Guard
-from phloop.firmware_py.ledger import Ledger
-from phloop.firmware_py.link import request_or_lock
-from phloop.firmware_py.memory import last_rig
+from phloop.firmware_py.guard.guard import Guard
+from phloop.firmware_py.operator.status import guard_status
+from phloop.firmware_py.state.command_socket import request_or_lock
+from phloop.firmware_py.state.guard_record import GuardRecord
+from phloop.firmware_py.state.rig_copy import last_rig
 from phloop.inputs.errors import InputError
 from phloop.inputs.units import format_duration
 
@@ -27,7 +27,7 @@ def _stored(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
     if not rig:
         raise InputError(f"no controller has run in {folder}")
     guard = Guard(rig)
-    setpoint = Ledger(folder, guard, 0.0).setpoint(rig.control.setpoint)
+    setpoint = GuardRecord(folder, guard, 0.0).setpoint(rig.control.setpoint)
     blocked_by = ("the controller is not running", *guard.blocked_by)
     return guard_status(guard, 0.0) | {"name": rig.name, "ph": None, "setpoint": setpoint, "blocked_by": blocked_by}
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from phloop.cli.options import add_state
-from phloop.firmware_py.claims import holder
+from phloop.firmware_py.devices.pump_locks import holder
 from phloop.firmware_py.rig import Rig
-from phloop.firmware_py.storage import is_locked, state_folder
+from phloop.firmware_py.state.folder import is_locked, state_folder
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import in_file, read_toml, validate
 

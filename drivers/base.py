@@ -14,14 +14,14 @@ class Wiring(Table):
     min_dose: ClassVar[str] = "0 mL"
 
     @property
-    def lane(self) -> str:
-        """Devices with the same lane are worked by one thread, one at a time."""
+    def connection(self) -> str:
+        """Devices with the same connection are worked by one thread, one at a time."""
         raise NotImplementedError
 
     @property
     def place(self) -> str:
         """Where it is plugged in, in words. No two devices may have the same place."""
-        return self.lane
+        return self.connection
 
     @property
     def steps(self) -> int:
@@ -36,7 +36,7 @@ class Wiring(Table):
         """Raise BadKey if these keys cannot serve the sensor called `name`."""
 
     def check_neighbour(self, other: "Wiring") -> None:
-        """Raise BadKey if these keys contradict those of another device on the same lane."""
+        """Raise BadKey if these keys contradict those of another device on the same connection."""
 
 
 class Driver:

@@ -19,7 +19,7 @@ class OneWireWiring(Wiring):
     id: str | None = Field(default=None, pattern=r"^28-[0-9a-f]{12}$")
 
     @property
-    def lane(self) -> str:
+    def connection(self) -> str:
         return "1-Wire"
 
     def check_role(self, name: str, is_ph: bool) -> None:

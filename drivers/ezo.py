@@ -38,7 +38,7 @@ class EzoWiring(Wiring):
     timeout: Duration = Field(default=0.6, ge=0.01, le=2.0)
 
     @property
-    def lane(self) -> str:
+    def connection(self) -> str:
         return self.port
 
 

@@ -14,7 +14,7 @@ class PinWiring(Wiring):
     pin: int = Field(ge=0, le=27)
 
     @property
-    def lane(self) -> str:
+    def connection(self) -> str:
         return "GPIO"
 
     @property

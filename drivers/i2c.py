@@ -20,7 +20,7 @@ class I2cWiring(Wiring):
     address: int
 
     @property
-    def lane(self) -> str:
+    def connection(self) -> str:
         return "I2C"  # one for all buses, because the MCP4725 library has one buffer for all chips
 
     @property

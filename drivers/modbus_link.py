@@ -10,7 +10,7 @@ from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
 from phloop.drivers.errors import DeviceError
-from phloop.drivers.modbus import ModbusWiring, tcp_address
+from phloop.drivers.modbus_wiring import ModbusWiring, tcp_address
 from phloop.drivers.serial_port import open_serial
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # every failure is reported as a reason

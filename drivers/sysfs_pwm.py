@@ -18,7 +18,7 @@ class SysfsWiring(Wiring):
     frequency: Frequency = Field(default=1000.0, ge=10.0, le=100e3)
 
     @property
-    def lane(self) -> str:
+    def connection(self) -> str:
         return "PWM"
 
     @property

@@ -5,7 +5,7 @@ import tomllib
 
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.toml import validate
-from phloop.sim.scenario import Scenario
+from phloop.sim.plant.scenario import Scenario
 
 RIG_TEXT = """\
 [tank]

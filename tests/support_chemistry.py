@@ -4,7 +4,7 @@ from functools import cache
 
 import mpmath
 
-from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.laws.liquids import tabulate
 from phloop.inputs.species import Catalogue
 from phloop.kernels.activity import solve_davies
 from phloop.kernels.chemistry import solve_ph

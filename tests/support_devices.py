@@ -5,9 +5,9 @@ import threading
 import time
 from contextlib import contextmanager
 
-from phloop.firmware_py.clock import SimulatedClock, SystemClock
-from phloop.firmware_py.devices import Devices
+from phloop.firmware_py.devices.device_set import Devices
 from phloop.firmware_py.signals import Command
+from phloop.firmware_py.system.clock import SimulatedClock, SystemClock
 from phloop.inputs.units import ML_PER_MIN
 from phloop.sim.emulators import Emulator
 from support import make_scenario, merged

@@ -14,9 +14,9 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
-from phloop.firmware_py.guard import Guard
-from phloop.firmware_py.link import NoAnswer, request
+from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.signals import Reading, Senses
+from phloop.firmware_py.state.command_socket import NoAnswer, request
 from support import make_rig
 
 PHLOOP = [sys.executable, "-P", "-m", "phloop.cli"]
@@ -98,7 +98,7 @@ class Plc(socketserver.ThreadingTCPServer):
         return wait_for(lambda: [at - moment for at, speed in self.writes if at > moment and not speed], 30.0)[0]
 
 
-class Site:
+class ModbusRig:
     """A rig file, its PLC and the processes that are started on them."""
 
     def __init__(self, folder):

@@ -12,7 +12,7 @@ from contextlib import suppress
 import pytest
 from support_runtime import wait_for
 
-from phloop.firmware_py import history, link
+from phloop.firmware_py.state import command_socket, history
 from support import RIG_TEXT
 
 FEED = '\n[feed]\nHCl = "4 mM"\nH2CO3 = "3 mM"\n'
@@ -69,14 +69,14 @@ class Run:
 
     def _started(self):
         assert self.process.poll() is None, self.log()
-        with suppress(link.NoAnswer):
+        with suppress(command_socket.NoAnswer):
             return self.ask("status")
 
     def log(self):
         return self._log.read_text()
 
     def ask(self, command, **fields):
-        return link.request(self.state, {"command": command, "source": "test", **fields}, timeout=30)
+        return command_socket.request(self.state, {"command": command, "source": "test", **fields}, timeout=30)
 
     def logged(self, words):
         self.ask("flush")

@@ -5,8 +5,8 @@ import math
 import pytest
 from support_devices import ACID, ADC, EZO_PH, MODBUS, PUMPS, Rigged, calibrate, eventually
 
-from phloop.firmware_py.calibration import Calibrations, ProbeCalibration, load_calibrations, save_calibration
-from phloop.firmware_py.calibration_guide import ProbeGuide, PumpGuide
+from phloop.firmware_py.devices.calibration import Calibrations, ProbeCalibration, load_calibrations, save_calibration
+from phloop.firmware_py.operator.calibration_guide import ProbeGuide, PumpGuide
 from phloop.inputs.errors import InputError
 from phloop.inputs.units import ML_PER_MIN
 from support import make_rig

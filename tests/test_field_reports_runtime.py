@@ -7,14 +7,15 @@ import signal
 import time
 
 import pytest
-from support_runtime import ACID, MAX_FLOW, PERIOD, Guarded, Site, wait_for
+from support_runtime import ACID, MAX_FLOW, PERIOD, Guarded, ModbusRig, wait_for
 
-from phloop.firmware_py import ledger, storage
-from phloop.firmware_py.history import events
-from phloop.firmware_py.ledger import Ledger
-from phloop.firmware_py.runner import Runner
+from phloop.firmware_py.run.runner import Runner
+from phloop.firmware_py.state import folder as storage
+from phloop.firmware_py.state import guard_record
+from phloop.firmware_py.state.guard_record import GuardRecord
+from phloop.firmware_py.state.history import events
 from phloop.inputs.errors import InputError
-from phloop.sim.emulated_run import emulated_station
+from phloop.sim.runs.emulated_rig import open_emulated_rig
 from support import make_scenario
 
 HALF = MAX_FLOW / 2
@@ -22,7 +23,7 @@ HALF = MAX_FLOW / 2
 
 @pytest.fixture
 def site(tmp_path):
-    with Site(tmp_path) as site:
+    with ModbusRig(tmp_path) as site:
         yield site
 
 
@@ -55,9 +56,9 @@ def test_a_quit_or_an_interrupt_stops_the_pump(site, number):
 
 def test_an_exception_in_the_loop_stops_the_pump():
     """The same reports: every exit."""
-    with emulated_station(make_scenario(control={"law": "pid"}), None, fast=True) as (station, emulator):
+    with open_emulated_rig(make_scenario(control={"law": "pid"}), None, fast=True) as (open_rig, emulator):
         with pytest.raises(ZeroDivisionError):
-            Runner(station).run(100.0, lambda tick: 1 / (tick.time < 5.0 or not tick.dose))
+            Runner(open_rig).run(100.0, lambda tick: 1 / (tick.time < 5.0 or not tick.dose))
         assert emulator.delivered("base") > 0.0
         assert emulator.plant.pump_flows == {"base": 0.0}
 
@@ -76,9 +77,9 @@ def test_acid_and_base_never_run_together():
     """reef-pi 1223. The law is made to swing between them."""
     tuning = {"pid": {"gain": "10 L/min"}}
     scenario, seen = make_scenario(control={"law": "pid"}, pumps={"acid": ACID}, laws=tuning), set()
-    with emulated_station(scenario, None, fast=True) as (station, emulator):
+    with open_emulated_rig(scenario, None, fast=True) as (open_rig, emulator):
         flows = emulator.plant.pump_flows
-        Runner(station).run(300.0, lambda _: seen.add((flows["base"] > 0.0, flows["acid"] > 0.0)))
+        Runner(open_rig).run(300.0, lambda _: seen.add((flows["base"] > 0.0, flows["acid"] > 0.0)))
     assert seen - {(False, False)} == {(True, False), (False, True)}
 
 
@@ -129,7 +130,7 @@ def test_wiped_state_never_turns_into_defaults_that_dose(tmp_path, damage):
     (tmp_path / storage.GUARD).write_bytes(damage)
     for _ in range(2):  # the fault outlives the file's being written anew
         rig = Guarded()
-        Ledger(tmp_path, rig.guard, 0.0).open(0.0)
+        GuardRecord(tmp_path, rig.guard, 0.0).open(0.0)
         assert (rig.tick(), "guard.json is corrupt" in rig.why) == (0.0, True)
     assert [path.read_bytes() for path in tmp_path.glob("*.corrupt-*")] == [damage]
 
@@ -151,9 +152,9 @@ def test_the_wall_clock_only_labels_records(site, tmp_path):
 def test_state_is_not_rewritten_every_cycle(tmp_path, monkeypatch):
     """kiln-controller 143. A day that uses the whole limit: a write for each 1 % of it, and one an hour."""
     writes = []
-    monkeypatch.setattr(ledger, "write_json", lambda *words: writes.append(words))
+    monkeypatch.setattr(guard_record, "write_json", lambda *words: writes.append(words))
     rig = Guarded(control={"period": "5 s"}, pumps={"base": {"daily_limit": "2 L"}})
-    book = Ledger(tmp_path, rig.guard, 0.0)
+    book = GuardRecord(tmp_path, rig.guard, 0.0)
     for _ in range(86400 // 5):
         book.keep(rig.now, 30.0)
         rig.tick(7.0, 2.0 / 86400)

@@ -3,20 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from phloop.firmware_py.rig.law_names import LAWS
+
 if TYPE_CHECKING:
     from phloop.firmware_py.laws.base import Law
-
-LAWS = {
-    "auto": "auto:AutoLaw",
-    "pid": "pid:PidLaw",
-    "sae": "sae:SaeLaw",
-    "glc1": "glc:Glc1Law",
-    "glc2": "glc:Glc2Law",
-    "ekf": "ekf:EkfLaw",
-    "weak-acid": "weak_acid:WeakAcidLaw",
-    "irbf": "irbf:IrbfLaw",
-    "ph-level": "ph_level:PhLevelLaw",
-}
 
 
 def find_law(name: str) -> "type[Law]":

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.laws.liquids import tabulate
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import BadKey, Table

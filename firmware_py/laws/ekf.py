@@ -7,7 +7,7 @@ from pydantic import Field
 
 from phloop.firmware_py.laws import learning
 from phloop.firmware_py.laws.base import Learned, know
-from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.laws.liquids import tabulate
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.toml import BadKey, Table
 from phloop.inputs.units import Duration, Flow, Molarity

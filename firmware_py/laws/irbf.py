@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from phloop.firmware_py.irbf_curve import IrbfCurve
 from phloop.firmware_py.laws import learning
 from phloop.firmware_py.laws.base import CURVE_PH, Learned, know
+from phloop.firmware_py.laws.irbf_curve import IrbfCurve
 from phloop.firmware_py.rig import Rig
 from phloop.kernels import irbf
 from phloop.kernels.blend import feed_share

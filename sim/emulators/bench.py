@@ -6,9 +6,9 @@ import threading
 from dataclasses import dataclass
 from typing import Any
 
+from phloop.firmware_py.rig.wiring import PH_SENSORS, Pump, Sensor
 from phloop.firmware_py.signals import Clock
-from phloop.firmware_py.wiring import PH_SENSORS, Pump, Sensor
-from phloop.sim.plant import Plant
+from phloop.sim.plant.plant import Plant
 
 BUFFER_LAG, BUFFER_NOISE = 3.0, 0.003  # seconds and pH, for a probe out of the tank
 

@@ -4,7 +4,8 @@ from typing import Any
 
 from phloop.drivers.registry import find_driver
 from phloop.firmware_py.rig import Rig
-from phloop.firmware_py.wiring import Device, Pump, devices_of
+from phloop.firmware_py.rig.device_list import devices_of
+from phloop.firmware_py.rig.wiring import Device, Pump
 from phloop.inputs.toml import BadKey, validate
 
 _DAY = 86400.0

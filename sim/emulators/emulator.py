@@ -2,18 +2,18 @@
 
 import time
 
-from phloop.firmware_py.calibration import Calibrations, ProbeCalibration
-from phloop.firmware_py.clock import SimulatedClock
+from phloop.firmware_py.devices.calibration import Calibrations, ProbeCalibration
+from phloop.firmware_py.rig.device_list import check_wiring, devices_of, sensors_of
 from phloop.firmware_py.signals import Clock
-from phloop.firmware_py.wiring import check_wiring, devices_of, sensors_of
+from phloop.firmware_py.system.clock import SimulatedClock
 from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.toml import in_file
 from phloop.sim.emulators.bench import Bench, Terminal
 from phloop.sim.emulators.default_wiring import fill_in
 from phloop.sim.emulators.hardware import EmulatedHardware
 from phloop.sim.emulators.i2c import ELECTRODE_OFFSET, ELECTRODE_SLOPE
-from phloop.sim.plant import Plant
-from phloop.sim.scenario import Event, Scenario
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import Event, Scenario
 
 _FAULTS = {"sensor": ("frozen",), "pump": ("dry",), "input": ("open",), "output": ()}
 

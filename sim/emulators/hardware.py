@@ -37,12 +37,12 @@ class EmulatedHardware(Hardware):
             case "sysfs-pwm":
                 chip = self._folder(PwmChip(wiring.chip or 0))
             case "modbus":
-                chip = self._port(wiring.lane, ModbusServer)
+                chip = self._port(wiring.connection, ModbusServer)
             case "ds18b20":
                 return self._folder(Ds18b20(terminal))
             case driver:
                 kind = {"ezo-ph": EzoPh, "ezo-pmp": EzoPump}[driver]
-                return self._port(wiring.lane, lambda: kind(terminal, self.real_time))
+                return self._port(wiring.connection, lambda: kind(terminal, self.real_time))
         chip.attach(terminal)
         return chip
 

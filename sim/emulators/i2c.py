@@ -4,7 +4,7 @@ import errno
 import math
 from typing import Any
 
-from phloop.firmware_py.calibration import NEUTRAL, nernst_factor
+from phloop.firmware_py.devices.calibration import NEUTRAL, nernst_factor
 from phloop.sim.emulators.bench import Terminal
 
 ELECTRODE_SLOPE, ELECTRODE_OFFSET = 0.98, -0.08  # a healthy electrode, but not a perfect one

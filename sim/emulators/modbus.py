@@ -6,7 +6,7 @@ import struct
 import threading
 from contextlib import suppress
 
-from phloop.firmware_py.wiring import Interlock
+from phloop.firmware_py.rig.wiring import Interlock
 from phloop.sim.emulators.bench import Terminal
 
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 5: "coil", 6: "holding", 16: "holding"}

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from phloop.firmware_py.controller import build_law
+from phloop.firmware_py.control.controller import build_law
 from phloop.firmware_py.laws.base import Law
 from phloop.kernels.chemistry import titrant_share
 from phloop.kernels.law import Now
 from phloop.kernels.record import Array
-from phloop.sim.plant import Plant
-from phloop.sim.scenario import Scenario
-from phloop.sim.trace import BAND
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import Scenario
+from phloop.sim.runs.trace import BAND
 
 
 @dataclass

@@ -10,8 +10,8 @@ from phloop.inputs.units import ML
 from phloop.kernels.chemistry import FIRST_WEAK, STRONG, titrant_share
 from phloop.sim.papers.experiment import Run, experiment
 from phloop.sim.papers.report import Report, minutes
-from phloop.sim.plant import Plant
-from phloop.sim.scenario import load_scenario
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import load_scenario
 
 STEADY_FLOW = 39.87 * ML
 STEPS = {"+21.4 %": 1.214, "-21.4 %": 0.786}

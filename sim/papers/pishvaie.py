@@ -6,10 +6,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from phloop.firmware_py.controller import build_law
-from phloop.firmware_py.irbf_curve import IrbfCurve
+from phloop.firmware_py.control.controller import build_law
 from phloop.firmware_py.laws.irbf import IrbfLaw
-from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.laws.irbf_curve import IrbfCurve
+from phloop.firmware_py.laws.liquids import tabulate
 from phloop.inputs.species import WEAK, Liquid, Weak
 from phloop.inputs.units import ML_PER_MIN
 from phloop.kernels.chemistry import titrant_share
@@ -18,8 +18,8 @@ from phloop.kernels.rbf import FORMS
 from phloop.kernels.record import Array
 from phloop.sim.papers.experiment import Run, experiment, retuned
 from phloop.sim.papers.report import Report
-from phloop.sim.plant import Plant
-from phloop.sim.scenario import BUILT_IN, load_scenario
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import BUILT_IN, load_scenario
 
 TRAINING_PH = np.linspace(4.0, 10.0, 31)
 WIDE_CENTRES = tuple(float(centre) for centre in range(2, 13))  # Table 2 has eleven

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from phloop.inputs.units import ML_PER_MIN
 from phloop.sim.papers.experiment import Run
-from phloop.sim.plots import new_figure, save_figure
+from phloop.sim.runs.plots import new_figure, save_figure
 
 
 class Claim(NamedTuple):

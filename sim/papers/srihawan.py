@@ -8,8 +8,8 @@ import numpy as np
 from phloop.inputs.units import ML_PER_MIN
 from phloop.sim.papers.experiment import Run, experiment
 from phloop.sim.papers.report import Report, minutes, plot_responses
-from phloop.sim.plant import Plant
-from phloop.sim.scenario import Scenario, load_scenario
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import Scenario, load_scenario
 
 
 def _level(state: Any, plant: Plant) -> list[float]:

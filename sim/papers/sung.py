@@ -8,8 +8,8 @@ from phloop.kernels.rls import Rls, rls_step
 from phloop.kernels.weak_acid import fictitious_acid
 from phloop.sim.papers.experiment import Run, experiment, retuned
 from phloop.sim.papers.report import Report, plot_responses
-from phloop.sim.plant import Plant
-from phloop.sim.scenario import load_scenario
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import load_scenario
 
 FEED_ENDS = (1500 / 60, 2500 / 60, 3500 / 60)  # minutes
 FORGETTING = (0.8, 0.9, 0.99)

@@ -11,8 +11,8 @@ from phloop.kernels.invariants import WA1, WB2
 from phloop.kernels.record import Array
 from phloop.sim.papers.experiment import Run, experiment, retuned
 from phloop.sim.papers.report import Report, minutes
-from phloop.sim.plant import Plant
-from phloop.sim.scenario import load_scenario
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import load_scenario
 
 BASE_FLOW = 8.5 * ML
 FEED, BASE, BUFFER = range(3)  # the plant's streams

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from phloop.firmware_py.rehearsal import INTERPRETED_SHARE
-from phloop.sim import latency
+from phloop.firmware_py.control.warm_up import INTERPRETED_SHARE
+from phloop.sim.runs import latency
 
 
 def test_it_reports_each_part_in_rising_percentiles(phloop, tmp_path):

@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 from support_devices import eventually, pymodbus_server
 
-from phloop.firmware_py.calibration import load_calibrations
-from phloop.firmware_py.link import NoAnswer, request
+from phloop.firmware_py.devices.calibration import load_calibrations
 from phloop.firmware_py.rig import load_rig
-from phloop.firmware_py.rig_template import PROBE_KEYS, PUMP_KEYS
-from phloop.firmware_py.storage import is_locked
-from phloop.firmware_py.wiring import check_wiring
+from phloop.firmware_py.rig.device_list import check_wiring
+from phloop.firmware_py.rig.template import PROBE_KEYS, PUMP_KEYS
+from phloop.firmware_py.state.command_socket import NoAnswer, request
+from phloop.firmware_py.state.folder import is_locked
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 ANSWERS = ["--volume=20L", "--setpoint=7", "--base=NaOH=0.1M", "--max-flow=60mL/min", "--daily-limit=1L"]
@@ -212,8 +212,8 @@ def test_a_pump_stops_when_its_command_is_killed_or_frozen(plc, command, number)
 
 
 def test_a_running_controller_is_held_for_a_calibration_and_stays_so_if_that_fails(phloop, monkeypatch):
-    monkeypatch.setattr("phloop.firmware_py.calibration_guide.STEADY_SECONDS", 0.0)
-    monkeypatch.setattr("phloop.firmware_py.calibration_guide.STEADY_DRIFT", 1.0)
+    monkeypatch.setattr("phloop.firmware_py.operator.calibration_guide.STEADY_SECONDS", 0.0)
+    monkeypatch.setattr("phloop.firmware_py.operator.calibration_guide.STEADY_DRIFT", 1.0)
     monkeypatch.setattr("phloop.cli.calibrate_steps.LOOK_EVERY", 0.05)
     phloop("init", *ANSWERS, *sets(control__period="50ms", control__law="pid"))
     live = ["--emulate", "--state", "live"]

@@ -9,18 +9,18 @@ import sys
 from pathlib import Path
 
 import pytest
-from support_runtime import PHLOOP, Site, wait_for
+from support_runtime import PHLOOP, ModbusRig, wait_for
 
-from phloop.firmware_py.controller import Controller
-from phloop.firmware_py.desk import Desk
-from phloop.firmware_py.history import events
-from phloop.firmware_py.loop import Loop
-from phloop.firmware_py.memory import remember_rig
-from phloop.firmware_py.runner import Runner
+from phloop.firmware_py.control.controller import Controller
+from phloop.firmware_py.control.loop import Loop
+from phloop.firmware_py.operator.commands import Commands
+from phloop.firmware_py.run.runner import Runner
+from phloop.firmware_py.state.history import events
+from phloop.firmware_py.state.rig_copy import remember_rig
 from phloop.inputs.errors import InputError
-from phloop.sim.emulated_run import emulated_station
-from phloop.sim.scenario import load_scenario
-from phloop.sim.simulate import Simulation
+from phloop.sim.plant.scenario import load_scenario
+from phloop.sim.runs.emulated_rig import open_emulated_rig
+from phloop.sim.runs.simulation import Simulation
 from support import RIG_TEXT, make_scenario
 
 FAST = ("run", "--emulate", "--fast")
@@ -41,8 +41,8 @@ def test_the_demo_ends_on_the_setpoint_and_its_history_adds_up(phloop, tmp_path)
 
 def test_sim_and_run_give_the_same_doses_for_the_same_readings():
     scenario, ran, simulated = load_scenario("demo"), [], []
-    with emulated_station(scenario, None, fast=True) as (station, _):
-        Runner(station).run(scenario.plant.duration, ran.append)
+    with open_emulated_rig(scenario, None, fast=True) as (open_rig, _):
+        Runner(open_rig).run(scenario.plant.duration, ran.append)
     simulation, senses = Simulation(scenario), (tick.senses for tick in ran)
     simulation.loop._io.sense = senses.__next__
     simulation.run(simulated.append)
@@ -67,17 +67,17 @@ def test_an_emulated_run_keeps_out_of_a_real_rigs_state(phloop, tmp_path):
 def test_a_restart_resumes_with_what_was_learned_unless_the_tank_has_changed(tmp_path, law):
     def start(volume):
         scenario = make_scenario(control={"law": law}, tank={"volume": volume})
-        return emulated_station(scenario, tmp_path, fast=True)
+        return open_emulated_rig(scenario, tmp_path, fast=True)
 
-    with start("2.5 L") as (station, _):
-        first = Runner(station)
+    with start("2.5 L") as (open_rig, _):
+        first = Runner(open_rig)
         first.run(300.0)
-    with start("2.5 L") as (station, _):
-        restored = Controller(station.rig)
+    with start("2.5 L") as (open_rig, _):
+        restored = Controller(open_rig.rig)
         restored.restore(first.controller.save())
-        assert Runner(station).controller.save() == restored.save() != Controller(station.rig).save()
-    with start("25 L") as (station, _):
-        assert Runner(station).controller.save() == Controller(station.rig).save()
+        assert Runner(open_rig).controller.save() == restored.save() != Controller(open_rig.rig).save()
+    with start("25 L") as (open_rig, _):
+        assert Runner(open_rig).controller.save() == Controller(open_rig.rig).save()
 
 
 def test_corrupt_files_are_kept_aside_and_only_a_reset_resumes_dosing(phloop, tmp_path):
@@ -102,14 +102,14 @@ def test_commands_are_checked_and_logged(tmp_path):
         if tick.time == 5.0:
             for message in bad:
                 with pytest.raises(InputError):
-                    desk.answer(message)
-            assert desk.answer({"command": "setpoint", "setpoint": 6.5, "source": "a\nb"})["setpoint"] == 6.5
+                    commands.answer(message)
+            assert commands.answer({"command": "setpoint", "setpoint": 6.5, "source": "a\nb"})["setpoint"] == 6.5
             assert emulator.plant.pump_flows["base"] > 0.0
-            assert desk.answer({"command": "hold", "seconds": 60})["base_ml_min"] == 0.0
+            assert commands.answer({"command": "hold", "seconds": 60})["base_ml_min"] == 0.0
             assert emulator.plant.pump_flows["base"] == 0.0  # now, not at the next tick
 
-    with emulated_station(make_scenario(control={"law": "pid"}), tmp_path, fast=True) as (station, emulator):
-        desk = Desk(runner := Runner(station))
+    with open_emulated_rig(make_scenario(control={"law": "pid"}), tmp_path, fast=True) as (open_rig, emulator):
+        commands = Commands(runner := Runner(open_rig))
         runner.run(10.0, operate)
     logged = [(event["kind"], event["source"]) for event in events(tmp_path)]
     assert (logged.count(("refused", "unknown")), ("command", "a b") in logged) == (len(bad), True)
@@ -131,8 +131,8 @@ def test_no_tick_collects_garbage_or_compiles():
         finally:
             inside.clear()
 
-    with emulated_station(load_scenario("demo"), None, fast=True) as (station, emulator):
-        runner, kept = Runner(station), []
+    with open_emulated_rig(load_scenario("demo"), None, fast=True) as (open_rig, emulator):
+        runner, kept = Runner(open_rig), []
         runner.loop.tick = tick
         gc.callbacks.append(watch)
         try:
@@ -168,8 +168,8 @@ def test_without_numba_it_says_so_and_refuses_a_period_that_it_cannot_keep(tmp_p
 
 
 def test_a_law_that_recovers_is_logged(tmp_path, monkeypatch):
-    with emulated_station(make_scenario(control={"law": "pid"}), tmp_path, fast=True) as (station, _):
-        runner = Runner(station)
+    with open_emulated_rig(make_scenario(control={"law": "pid"}), tmp_path, fast=True) as (open_rig, _):
+        runner = Runner(open_rig)
         runner.run(5.0, lambda _: monkeypatch.setattr(runner.controller._law, "recoveries", lambda: 1))
     assert sum("threw away" in event["text"] for event in events(tmp_path)) == 1
 
@@ -184,14 +184,14 @@ def test_priorities_that_cannot_be_had_are_reported(phloop, monkeypatch):
 
 
 def test_missing_hardware_is_an_error_and_never_emulated(phloop, tmp_path):
-    with Site(tmp_path) as site:
+    with ModbusRig(tmp_path) as site:
         pass
     status, out, error = phloop("run", site.path, "--duration", "1s")
     assert (status, out, "base pump" in error) == (1, "", True)
 
 
 def test_off_needs_no_controller_and_no_readable_rig_file(phloop, tmp_path):
-    with Site(tmp_path) as site:
+    with ModbusRig(tmp_path) as site:
         process = site.start_dosing()
         wait_for(lambda: len(phloop("export", site.path)[1].splitlines()) > 1)
         process.terminate()
@@ -227,7 +227,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing_behind(phloop, tmp_path, mon
 def test_systemd_accepts_the_unit(phloop, tmp_path, monkeypatch):
     monkeypatch.setenv("PHLOOP_WEB_SECRET", "only in this shell")
     (folder := tmp_path / "100% $HOME").mkdir()
-    with Site(folder) as site:
+    with ModbusRig(folder) as site:
         status, unit, undo = phloop("service", site.path, "--print", "--user", "daemon", "--web", "127.0.0.1:8080")
         assert phloop("service", site.path, "--print", "--user", "root")[0] == 2
         assert "phloop-tank.env" in phloop("service", site.path, "--print", "--web", "0.0.0.0:80")[2]

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from phloop.sim.scenario import built_in
+from phloop.sim.plant.scenario import built_in
 
 
 @pytest.mark.parametrize(

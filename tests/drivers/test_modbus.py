@@ -15,10 +15,11 @@ from support_devices import eventually, pymodbus_server
 
 from phloop.drivers.errors import DeviceError
 from phloop.drivers.hardware import Hardware
-from phloop.drivers.modbus import ModbusPump, ModbusSensor, PumpWiring, SensorWiring
-from phloop.firmware_py.clock import SystemClock
-from phloop.firmware_py.devices import Devices
+from phloop.drivers.modbus import ModbusPump, ModbusSensor
+from phloop.drivers.modbus_wiring import PumpWiring, SensorWiring
+from phloop.firmware_py.devices.device_set import Devices
 from phloop.firmware_py.signals import Command
+from phloop.firmware_py.system.clock import SystemClock
 from phloop.inputs.toml import validate
 from phloop.inputs.units import ML_PER_MIN
 from support import make_rig

@@ -8,7 +8,7 @@ from phloop.drivers.errors import DeviceError
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.mcp4725 import Mcp4725
 from phloop.drivers.sysfs_pwm import SysfsPwm, SysfsWiring
-from phloop.firmware_py.devices import pumps_off
+from phloop.firmware_py.devices.device_set import pumps_off
 
 
 def rigged_with(pump, **changes):

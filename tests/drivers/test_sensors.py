@@ -6,7 +6,7 @@ from support_devices import ADC, EZO_PH, MODBUS, MODBUS_PROBE, Rigged
 from phloop.drivers.ds18b20 import Ds18b20, OneWireWiring
 from phloop.drivers.errors import DeviceError
 from phloop.drivers.hardware import Hardware
-from phloop.firmware_py.calibration import Calibrations
+from phloop.firmware_py.devices.calibration import Calibrations
 
 LOOP = {"driver": "ads1115", "shunt": "150 ohm", "range": [0, 14]}
 PROBES = {

@@ -12,7 +12,7 @@ from phloop.inputs.cells import decimal_mark, to_number, to_stamp
 from phloop.inputs.errors import InputError
 from phloop.inputs.table import DataTable
 from phloop.inputs.units import ML
-from phloop.sim.titration import read_titration
+from phloop.sim.fit.titration import read_titration
 
 POINTS = [(0.0, 2.875), (1.25, 3.5), (2.5, 4.125), (5.0, 4.75), (7.5, 5.25), (10.0, 8.5), (12.5, 11.75)]
 

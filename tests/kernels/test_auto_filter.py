@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from phloop.firmware_py.controller import build_law
+from phloop.firmware_py.control.controller import build_law
 from phloop.kernels.auto import curve
 from phloop.kernels.auto.filter import (
     DELAY,

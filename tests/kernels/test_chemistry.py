@@ -4,7 +4,7 @@ import random
 import pytest
 from support_chemistry import exact_ph, our_ph, phreeqc_ph
 
-from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.laws.liquids import tabulate
 from phloop.inputs.species import COMPOUNDS, Catalogue
 from phloop.kernels.chemistry import imbalance, solve_ph, titrant_share, water_pkw
 

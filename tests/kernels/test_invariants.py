@@ -5,7 +5,7 @@ import pytest
 from filterpy.kalman import ExtendedKalmanFilter
 from scipy.optimize import brentq
 
-from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.laws.liquids import tabulate
 from phloop.inputs.species import Liquid, Weak
 from phloop.kernels.excitation import Excitation, prbs, uniform
 from phloop.kernels.invariants import Flows, Invariants, ekf_step, estimated_ph, output

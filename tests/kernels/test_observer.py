@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from phloop.firmware_py.liquids import tabulate
+from phloop.firmware_py.laws.liquids import tabulate
 from phloop.inputs.species import WEAK, Liquid
 from phloop.kernels.chemistry import solve_ph
 from phloop.kernels.observer import Observer, fill_gradient, solve_correction

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from phloop.firmware_py import Controller
-from phloop.firmware_py.guard import Manual
+from phloop.firmware_py.guard.guard import Manual
 from phloop.inputs.units import ML_PER_MIN
 from phloop.kernels.auto.filter import THETA
 from phloop.kernels.chemistry import imbalance
-from phloop.sim.hindsight import best_pid
-from phloop.sim.simulate import Simulation
+from phloop.sim.runs.hindsight import best_pid
+from phloop.sim.runs.simulation import Simulation
 from support import make_scenario
 
 

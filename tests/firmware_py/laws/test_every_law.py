@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from phloop.firmware_py.laws import LAWS
-from phloop.sim.latency import scenario_for
-from phloop.sim.simulate import Simulation
+from phloop.firmware_py.rig.law_names import LAWS
+from phloop.sim.runs.latency import scenario_for
+from phloop.sim.runs.simulation import Simulation
 
 
 def short_run(law):

@@ -9,14 +9,14 @@ import pytest
 from scipy.optimize import brentq
 
 from phloop.firmware_py import Controller
-from phloop.firmware_py.controller import build_law
+from phloop.firmware_py.control.controller import build_law
 from phloop.inputs.errors import InputError
 from phloop.kernels.blend import Blend, advance_blend
 from phloop.kernels.law import Now
 from phloop.kernels.weak_acid import dither_size, fictitious_acid
 from phloop.sim.papers.experiment import experiment
-from phloop.sim.plant import Plant
-from phloop.sim.scenario import load_scenario
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import load_scenario
 from support import make_rig, make_scenario, merged
 
 LAWS = ["glc1", "glc2", "ekf", "weak-acid", "irbf"]

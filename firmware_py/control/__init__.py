@@ -1,0 +1,1 @@
+"""The tick: guard, law, guard."""

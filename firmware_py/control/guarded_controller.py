@@ -1,0 +1,93 @@
+"""The tick of `phloop run`, for programs that bring their own I/O."""
+
+import math
+import os
+from collections.abc import Iterable
+from typing import Self
+
+from phloop.firmware_py.control.controller import Controller, Dose
+from phloop.firmware_py.control.tick import GuardedTick
+from phloop.firmware_py.guard.guard import Guard
+from phloop.firmware_py.rig import Rig, load_rig
+from phloop.firmware_py.signals import Reading, Senses
+from phloop.inputs.errors import InputError
+from phloop.inputs.toml import in_file
+from phloop.inputs.units import ML_PER_MIN
+
+
+class GuardedController:
+    """Call `step` once a period. Its clock moves one period with each step, and it stores nothing."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.controller, self._guard = Controller(rig), Guard(rig)
+        self._tick = GuardedTick(self.controller, self._guard)
+        self._period, self._steps = rig.control.period, 0
+        self._pumped = dict.fromkeys(rig.pumps.fitted(), 0.0)
+        self._dose = Dose(0.0, 0.0)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        with in_file(path):
+            return cls(load_rig(path))
+
+    def step(
+        self,
+        ph: float | None,
+        setpoint: float | None = None,
+        *,
+        delivered: Dose | None = None,
+        open_interlocks: Iterable[str] = (),
+        feed_ml_min: float | None = None,
+        inlet_ph: float = math.nan,
+        level_m: float = math.nan,
+    ) -> Dose:
+        """As `Controller.step`. On the first step, `delivered` is the flow that the pumps already have."""
+        if setpoint is not None and not 0.0 <= setpoint <= 14.0:
+            raise InputError(f"setpoint: must be between 0 and 14, not {setpoint!r}")
+        if delivered is not None and not math.isfinite(sum(delivered)):
+            raise InputError(f"delivered: must be finite, not {delivered!r}")
+        if setpoint is not None:
+            self.controller.setpoint = float(setpoint)
+        self._count(delivered or self._dose)
+        now, self._steps = self._steps * self._period, self._steps + 1
+        flow = None if feed_ml_min is None else feed_ml_min * ML_PER_MIN
+        values = {"probe": ph, "probe2": ph, "probe3": ph, "flow": flow, "inlet": inlet_ph, "level": level_m}
+        readings = {
+            name: Reading(math.nan, now, "no reading") if value is None or value != value else Reading(value, now)
+            for name, value in values.items()
+        }
+        interlocks = (open_interlocks,) if isinstance(open_interlocks, str) else tuple(open_interlocks)
+        command = self._tick.decide(now, Senses(readings, self._pumped, interlocks))
+        dose = command.dose / ML_PER_MIN
+        self._dose = Dose(max(0.0, dose), max(0.0, -dose), command.feed / ML_PER_MIN)
+        return self._dose
+
+    def _count(self, given: Dose) -> None:
+        signed = (given.base_ml_min - given.acid_ml_min) * ML_PER_MIN
+        if not self._steps:
+            self._tick.delivered = signed
+            if signed:  # the plant is live, and a wait would be a bump
+                self._guard.skip_settling()
+            return
+        flows = {"base": given.base_ml_min, "acid": given.acid_ml_min, "feed": given.feed_ml_min}
+        self._pumped = {
+            name: litres + max(flows[name], 0.0) * ML_PER_MIN * self._period for name, litres in self._pumped.items()
+        }
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """They stop all dosing until `reset`."""
+        return self._guard.faults
+
+    @property
+    def alarms(self) -> tuple[str, ...]:
+        return self._guard.alarms
+
+    @property
+    def blocked_by(self) -> tuple[str, ...]:
+        """Why the last step gave less than the law wanted."""
+        return self._guard.blocked_by
+
+    def reset(self) -> None:
+        """Clear the faults. The reagent used stays counted."""
+        self._guard.reset()

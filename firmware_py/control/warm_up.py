@@ -1,0 +1,51 @@
+"""Get a law ready before the loop starts: compile all of it or, without Numba, see that it is fast enough."""
+
+import math
+import pickle
+import subprocess
+import sys
+import time
+
+from phloop.firmware_py.control.controller import Controller
+from phloop.firmware_py.laws import find_law
+from phloop.firmware_py.rig import Rig
+from phloop.inputs.toml import BadKey
+from phloop.inputs.units import format_duration
+from phloop.kernels.jit import COMPILED, awaits_cache
+
+INTERPRETED_SHARE = 0.5  # of the period, the most that an interpreted step may take
+
+
+def _try_out(rig: Rig) -> Controller:
+    """A law calls some kernels only to describe what it has learned, so that is tried too."""
+    trial = Controller(rig)
+    trial.step(rig.control.setpoint)
+    trial.learned()
+    trial.save()
+    return trial
+
+
+def _check_interpreted_speed(trial: Controller) -> None:
+    slowest = 0.0
+    for step in range(12):
+        began = time.thread_time()
+        trial.step(trial.setpoint + 0.3 * math.sin(step))
+        slowest = max(slowest, time.thread_time() - began)
+    if slowest > INTERPRETED_SHARE * trial.rig.control.period:
+        took, needed = format_duration(slowest), format_duration(1.2 * slowest / INTERPRETED_SHARE)
+        raise BadKey("control.period", f"is too short without Numba: a step takes {took}; use {needed} or law 'pid'")
+
+
+def warm_up(rig: Rig, real_time: bool) -> None:
+    if real_time and awaits_cache(find_law(rig.control.law).step):
+        # The compiler never gives its 100 MB back, so another process fills the cache. If that fails, this one does.
+        subprocess.run(
+            [sys.executable, "-P", "-m", __name__], input=pickle.dumps(rig), capture_output=True, check=False
+        )
+    trial = _try_out(rig)
+    if real_time and not COMPILED:
+        _check_interpreted_speed(trial)
+
+
+if __name__ == "__main__":
+    _try_out(pickle.load(sys.stdin.buffer))

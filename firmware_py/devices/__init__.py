@@ -1,0 +1,1 @@
+"""The drivers behind the loop's `Io`, and the process that stops the pumps."""

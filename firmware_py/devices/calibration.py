@@ -1,0 +1,178 @@
+"""Calibrations as they are applied and stored: one file for each device, apart from the rig file, with its history."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Self
+
+from phloop.drivers.base import Wiring
+from phloop.firmware_py.rig.wiring import PH_SENSORS, Pump, Pumps
+from phloop.firmware_py.state.folder import Corrupt, make_folder, read_json, write_json
+
+VERSION = 1
+HISTORY = 100
+NEUTRAL = 7.0  # the isopotential point: a glass electrode gives the same voltage here at any temperature
+NERNST_MV = 59.16  # for each pH at 25 C
+GOOD_SLOPE, GOOD_OFFSET_MV = (95.0, 105.0), 30.0
+
+Pair = tuple[float, float]
+
+
+def nernst_factor(celsius: float) -> float:
+    return (celsius + 273.15) / 298.15
+
+
+def interpolate(points: Sequence[Pair], x: float) -> float:
+    """Straight between points of rising x, and straight on beyond them."""
+    (x0, y0), (x1, y1) = next((pair for pair in pairwise(points) if x <= pair[1][0]), points[-2:])
+    return y0 + (x - x0) * (y1 - y0) / (x1 - x0)
+
+
+@dataclass(frozen=True)
+class ProbeCalibration:
+    """Offset and slopes are measured against an ideal electrode on the nominal amplifier."""
+
+    amplifier: Pair | None  # None for a device that gives pH, and compensates for temperature, by itself
+    offset: float = 0.0  # in pH at 25 C
+    acid_slope: float = 1.0
+    base_slope: float = 1.0
+    points: tuple[tuple[float, float, float], ...] = ()  # pH of the buffer, raw reading, Celsius
+    at: float = 0.0  # wall time
+
+    def deviation(self, raw: float) -> float:
+        """A raw reading as nominal pH units away from neutral."""
+        neutral, slope = self.amplifier or (NEUTRAL, 1.0)
+        return (raw - neutral) / slope
+
+    def stretch(self, celsius: float) -> float:
+        return nernst_factor(celsius) if self.amplifier else 1.0
+
+    def ph(self, raw: float, celsius: float) -> float:
+        away = (self.deviation(raw) - self.offset) / self.stretch(celsius)
+        return NEUTRAL + away / (self.acid_slope if away < 0.0 else self.base_slope)
+
+    @property
+    def slope_percent(self) -> float:
+        """Of the worse side."""
+        return 100.0 * max(self.acid_slope, self.base_slope, key=lambda slope: abs(slope - 1.0))
+
+    @property
+    def offset_mv(self) -> float:
+        return -NERNST_MV * self.offset + 0.0
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        if not GOOD_SLOPE[0] <= self.slope_percent <= GOOD_SLOPE[1]:
+            found.append(f"a slope of {self.slope_percent:.0f} % is outside 95 to 105 %: clean or replace the probe")
+        if abs(self.offset_mv) > GOOD_OFFSET_MV:
+            found.append(f"an offset of {self.offset_mv:+.0f} mV is very poor: replace the probe, or trim the board")
+        if len(self.points) == 1:
+            found.append("one buffer sets only the offset: use two or three to measure the slope")
+        return found
+
+
+@dataclass(frozen=True)
+class PumpCalibration:
+    points: tuple[Pair, ...]  # speed from 0 to 1, and L/s; a stall is a flow of zero
+    max_flow: float  # as the rig file gave it at the time
+    at: float = 0.0
+
+
+@dataclass(frozen=True)
+class PumpCurve:
+    points: tuple[Pair, ...]  # rising, from (0, 0) to a speed of 1
+    slowest: float  # the least speed at which it is known to turn
+
+    @classmethod
+    def of(cls, pump: Pump, calibration: PumpCalibration | None = None) -> Self:
+        slowest = pump.min_flow / pump.max_flow
+        if calibration is None:
+            return cls(((0.0, 0.0), (1.0, pump.max_flow)), slowest)
+        # A pump that measures its own doses has a gain, not a top speed.
+        scale = pump.max_flow / calibration.max_flow if pump.wiring.bounded else 1.0
+        turning = [(speed, flow * scale) for speed, flow in calibration.points if flow > 0.0]
+        points = [(0.0, 0.0), *turning]
+        if points[-1][0] < 1.0:
+            points.append((1.0, interpolate(points, 1.0)))
+        return cls(tuple(points), max(slowest, turning[0][0]) if len(calibration.points) > 1 else slowest)
+
+    def flow(self, speed: float) -> float:
+        return interpolate(self.points, speed)
+
+    def speed(self, flow: float) -> float:
+        return min(interpolate([(y, x) for x, y in self.points], flow), 1.0)
+
+
+Calibration = ProbeCalibration | PumpCalibration
+
+
+@dataclass(frozen=True)
+class Calibrations:
+    probes: Mapping[str, ProbeCalibration] = field(default_factory=dict)
+    pumps: Mapping[str, PumpCalibration] = field(default_factory=dict)
+    damaged: tuple[str, ...] = ()  # while any file is, no pH is given: a default must not take its place
+
+    def probe(self, name: str, wiring: Wiring) -> ProbeCalibration | None:
+        """One that was made for another kind of board does not count."""
+        found = self.probes.get(name)
+        return found if found and found.amplifier == wiring.amplifier() else None
+
+    def ph(self, name: str, wiring: Wiring, raw: float, celsius: float) -> tuple[float, str]:
+        """The pH for a raw reading, or NaN and the reason."""
+        if self.damaged:
+            return math.nan, self.damaged[0]
+        analog, calibration = wiring.amplifier(), self.probe(name, wiring)
+        if not analog and (abs(raw) < 1e-9 or abs(raw - 14.0) < 1e-9):
+            return math.nan, f"it gives exactly {abs(raw):.0f}, as a transmitter does that has no probe or no reading"
+        if calibration:
+            return calibration.ph(raw, celsius), ""
+        return (math.nan, f"not calibrated; run `phloop calibrate {name}`") if analog else (raw, "")
+
+
+def _path(state: Path, name: str, emulated: bool) -> Path:
+    """A rehearsal must never calibrate the real rig."""
+    return state / f"calibration-{name}{'-emulated' if emulated else ''}.json"
+
+
+def _parse(name: str, stored: dict[str, Any]) -> Calibration:
+    fields: dict[str, Any] = stored | {"points": tuple(map(tuple, stored["points"]))}
+    if name in PH_SENSORS:
+        fields["amplifier"] = stored["amplifier"] and tuple(stored["amplifier"])
+        return ProbeCalibration(**fields)
+    return PumpCalibration(**fields)
+
+
+def calibration_history(state: Path, name: str, emulated: bool = False) -> list[Calibration | None]:
+    """Oldest first; the last is in force, and None means that it was cleared."""
+    stored = read_json(_path(state, name, emulated), VERSION) or {"history": []}
+    return [entry and _parse(name, entry) for entry in stored["history"]]
+
+
+def save_calibration(state: Path, name: str, result: Calibration | None, emulated: bool = False) -> None:
+    make_folder(state)
+    try:
+        history = calibration_history(state, name, emulated)
+    except Corrupt:  # a copy has been kept
+        history = []
+    entries = [entry and asdict(entry) for entry in (*history, result)]
+    write_json(_path(state, name, emulated), VERSION, {"history": entries[-HISTORY:]})
+
+
+def load_calibrations(state: Path, emulated: Calibrations | None = None) -> Calibrations:
+    """On an emulated rig, pass its own calibrations: they hold until others are saved."""
+    found: dict[str, Calibration | None] = {**emulated.probes, **emulated.pumps} if emulated else {}
+    damaged = []
+    for name in (*PH_SENSORS, *Pumps.model_fields):
+        try:
+            if history := calibration_history(state, name, emulated is not None):
+                found[name] = history[-1]
+        except (Corrupt, OSError) as error:
+            damaged.append(f"{error}; run `phloop calibrate {name}`, or add --clear")
+    return Calibrations(
+        {name: each for name, each in found.items() if isinstance(each, ProbeCalibration)},
+        {name: each for name, each in found.items() if isinstance(each, PumpCalibration)},
+        tuple(damaged),
+    )

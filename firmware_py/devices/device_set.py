@@ -1,0 +1,214 @@
+"""Every device of a rig, behind the loop's `Io`. Imports neither NumPy nor Numba. Call it from one thread."""
+
+import math
+import time
+from collections.abc import Iterable
+from typing import TypeVar
+
+from phloop.drivers.hardware import Hardware
+from phloop.firmware_py.devices.calibration import Calibrations, PumpCurve
+from phloop.firmware_py.devices.channels import Channel, ConnectionThread, InputChannel, OutputChannel
+from phloop.firmware_py.devices.pumping import BoundedPumpChannel, PumpChannel
+from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.rig.device_list import check_wiring, sensors_of
+from phloop.firmware_py.rig.wiring import PH_SENSORS, Device
+from phloop.firmware_py.signals import Clock, Command, Reading, Senses
+from phloop.firmware_py.system.clock import SystemClock
+
+REFRESH = 1.0  # seconds between visits to every sensor and pump, however long the period
+INTERLOCK_POLL = 0.1  # while a pump runs
+SENSE_WAIT = 0.1
+STOP_WAIT = 3.0
+OPEN_WAIT = 10.0
+AnyChannel = TypeVar("AnyChannel", bound=Channel)
+
+
+def _wait_for(channels: Iterable[Channel], seconds: float) -> list[Channel]:
+    """Those that are still busy afterwards."""
+    deadline = time.monotonic() + seconds
+    return [channel for channel in channels if not channel.thread.wait_for(channel, deadline)]
+
+
+def _problems(channels: Iterable[Channel], seconds: float) -> list[str]:
+    channels = list(channels)
+    late = _wait_for(channels, seconds)
+    found = {each.label: each.failure or f"{each.wiring.place}: no answer" * (each in late) for each in channels}
+    return [f"{label}: {failure}" for label, failure in found.items() if failure]
+
+
+class _Pumps:
+    """The pumps alone. Making it stops them."""
+
+    def __init__(self, rig: Rig, clock: Clock, hardware: Hardware | None) -> None:
+        self._clock, self._hardware = clock, hardware or Hardware()
+        self._threads: dict[str, ConnectionThread] = {}
+        self._channels: list[Channel] = []
+        self._pumps = {
+            name: self._add(BoundedPumpChannel if pump.wiring.bounded else PumpChannel, f"{name} pump", pump)
+            for name, pump in rig.pumps.fitted().items()
+            if pump.driver
+        }
+        base, acid = self._pumps.get("base"), self._pumps.get("acid")
+        if base and acid:
+            base.opposite, acid.opposite = acid, base
+        self._stop_pumps()
+
+    def _add(self, kind: type[AnyChannel], label: str, device: Device) -> AnyChannel:
+        name = device.wiring.connection
+        if name not in self._threads:
+            self._threads[name] = ConnectionThread(name, threaded=self._hardware.real_time)
+        self._channels.append(channel := kind(label, device, self._threads[name], self._hardware, self._clock))
+        return channel
+
+    def _stop_pumps(self) -> None:
+        for pump in self._pumps.values():
+            pump.stop()
+
+    def off(self) -> list[str]:
+        """Stop every pump, and name those that did not confirm it."""
+        for _ in range(2):  # the second try has a fresh connection
+            self._stop_pumps()
+            _wait_for([pump for pump in self._pumps.values() if not pump.tried], OPEN_WAIT)  # imports are slow
+            if not (problems := _problems(self._pumps.values(), STOP_WAIT / 2)):
+                break
+        return problems
+
+    def close(self) -> list[str]:
+        problems = self.off()
+        _wait_for([each for each in self._channels if isinstance(each, OutputChannel)], STOP_WAIT)
+        for channel in self._channels:
+            channel.closing = True
+            channel.request()
+        _wait_for(self._channels, STOP_WAIT)
+        for thread in self._threads.values():
+            thread.close()
+        return problems
+
+
+def pumps_off(rig: Rig, hardware: Hardware | None = None) -> list[str]:
+    """Open only the pumps and stop them; gives the problems met."""
+    return _Pumps(rig, SystemClock(), hardware).close()
+
+
+class Devices(_Pumps):
+    def __init__(
+        self, rig: Rig, clock: Clock, hardware: Hardware | None = None, calibrations: Calibrations | None = None
+    ) -> None:
+        check_wiring(rig)
+        super().__init__(rig, clock, hardware)
+        self._period, self._celsius = rig.control.period, rig.tank.temperature
+        self._refresh = REFRESH if self._hardware.real_time else math.inf
+        self.calibrations = calibrations or Calibrations()
+        self._outputs = {name: self._add(OutputChannel, f"{name} output", out) for name, out in rig.outputs if out}
+        self._interlocks = [self._add(InputChannel, name, switch) for name, switch in rig.interlocks.items()]
+        # Temperature comes first, because the probes need it.
+        sensors = dict(sorted(sensors_of(rig).items(), key=lambda item: item[0] != "temperature"))
+        self._sensors = {name: self._add(InputChannel, name, sensor) for name, sensor in sensors.items()}
+        self._converters = {name: sensor.converter(name) for name, sensor in sensors.items()}
+        self._inputs = [*self._interlocks, *self._sensors.values()]
+        self._tripped: set[str] = set()  # interlocks seen open since the last tick
+        for output in self._outputs.values():
+            output.request()
+        for channel in self._inputs:
+            self._ask(channel)
+
+    @property
+    def calibrations(self) -> Calibrations:
+        return self._calibrations
+
+    @calibrations.setter
+    def calibrations(self, calibrations: Calibrations) -> None:
+        self._calibrations = calibrations
+        for name, channel in self._pumps.items():
+            channel.curve = PumpCurve.of(channel.pump, calibrations.pumps.get(name))
+
+    def problems(self) -> list[str]:
+        """Every device that is not answering, once each has had its try."""
+        return _problems(self._channels, OPEN_WAIT)
+
+    def _temperature(self) -> float:
+        """A thermometer that fails leaves its last reading."""
+        if thermometer := self._sensors.get("temperature"):
+            reading = self._reading("temperature", thermometer)
+            self._celsius = self._celsius if reading.reason else reading.value
+        return self._celsius
+
+    def _ask(self, channel: InputChannel) -> None:
+        channel.celsius = self._temperature()
+        if channel.thread.busy_with(channel):
+            channel.asked_at = self._clock.now()
+        else:
+            channel.request()
+
+    def _reading(self, name: str, channel: InputChannel) -> Reading:
+        reading = channel.reading()
+        if reading.reason:
+            return reading
+        raw, reason = reading.raw, ""
+        if name in PH_SENSORS:
+            value, reason = self._calibrations.ph(name, channel.wiring, raw, self._temperature())
+        else:
+            value = self._converters[name](raw)
+        if name == "temperature" and not -10.0 <= value <= 110.0:
+            reason = f"{value:.0f} C is not the temperature of water; check the sensor and reads_in"
+        return Reading(math.nan if reason else value, reading.at, reason, raw)
+
+    def _open_interlocks(self) -> set[str]:
+        return {switch.label for switch in self._interlocks if switch.reading().value != 1.0}
+
+    def sense(self) -> Senses:
+        self._end_doses(self._clock.now())
+        for channel in self._inputs:
+            self._ask(channel)
+        if self._hardware.real_time:
+            quick = [channel for channel in self._inputs if not (channel.wiring.slow or channel.failure)]
+            _wait_for(quick, min(SENSE_WAIT, self._period / 2))
+        tripped, self._tripped = self._tripped | self._open_interlocks(), set()
+        driven = (*self._pumps.values(), *self._outputs.values())
+        return Senses(
+            {name: self._reading(name, channel) for name, channel in self._sensors.items()},
+            {name: pump.pumped() for name, pump in self._pumps.items()},
+            tuple(sorted(tripped)),
+            tuple(f"{channel.label}: {failure}" for channel in driven if (failure := channel.failure)),
+            {name: pump.saved_up for name, pump in self._pumps.items()},
+        )
+
+    def drive(self, command: Command) -> None:
+        flows = {"base": command.dose, "acid": -command.dose, "feed": command.feed}
+        for name in sorted(self._pumps, key=lambda name: flows[name] > 0.0):  # stops go first
+            self._pumps[name].run(flows[name], self._period, command.expires)
+        if heartbeat := self._outputs.get("heartbeat"):
+            heartbeat.toggle()
+        if alarm := self._outputs.get("alarm"):
+            alarm.set(command.alarm)
+
+    def _end_doses(self, now: float) -> None:
+        for pump in self._pumps.values():
+            if now >= pump.stops_at:
+                pump.stop()
+
+    def service(self, now: float) -> float:
+        """End pulses and expired doses, and keep slow devices going. Call it again by the time that it gives."""
+        self._end_doses(now)
+        dosing = [pump for pump in self._pumps.values() if pump.stops_at < math.inf]
+        if dosing and (tripped := self._open_interlocks()):
+            self._tripped |= tripped
+            for pump in dosing:
+                pump.stop()
+        due = math.inf
+        for pump in self._pumps.values():
+            if now >= pump.due(self._refresh):
+                pump.request()
+            due = min(due, pump.due(self._refresh))
+        if self._hardware.real_time:
+            for channel in self._inputs:
+                interval = INTERLOCK_POLL if dosing and channel in self._interlocks else REFRESH
+                if now >= channel.asked_at + interval:
+                    self._ask(channel)
+                due = min(due, channel.asked_at + interval)
+        return due
+
+    def close(self) -> list[str]:
+        if heartbeat := self._outputs.get("heartbeat"):
+            heartbeat.set(False)
+        return super().close()

@@ -1,0 +1,55 @@
+"""A rig's devices, opened and locked: all that differs between a real run and an emulated one."""
+
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from phloop.firmware_py.devices.calibration import load_calibrations
+from phloop.firmware_py.devices.keeper_io import KeeperIo
+from phloop.firmware_py.devices.pump_locks import lock_pumps
+from phloop.firmware_py.guard.guard import Guard
+from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.rig.device_list import check_wiring
+from phloop.firmware_py.signals import Io
+from phloop.firmware_py.state.folder import lock
+from phloop.firmware_py.state.rig_copy import refuse_mixing
+from phloop.firmware_py.system.clock import SimulatedClock, SystemClock
+from phloop.inputs.errors import RunError
+
+
+class ServicedIo(Io, Protocol):
+    def service(self, now: float) -> float:
+        """Do what is due between ticks, and say when to call again."""
+
+
+@dataclass(frozen=True)
+class OpenRig:
+    rig: Rig
+    folder: Path
+    guard: Guard
+    io: ServicedIo
+    clock: SystemClock | SimulatedClock
+    recalibrate: Callable[[], None]  # read the calibrations from the folder again
+    wait_until_ready: Callable[[], list[int]] = list  # gives the other processes that control depends on
+    emulate: Callable[[dict[str, Any]], str] | None = None  # carry out an `emulate` command, and say what was done
+
+
+@contextmanager
+def open_real_rig(rig: Rig, folder: Path) -> Iterator[OpenRig]:
+    """When this yields, the pumps have been stopped, and nothing slow has been imported."""
+    check_wiring(rig)
+    if not hasattr(socket, "SO_PASSCRED"):
+        raise RunError("a real rig needs Linux; elsewhere use --emulate")
+    with ExitStack() as stack:
+        locks = [stack.enter_context(lock(folder)), *lock_pumps(rig, stack)]
+        keeper = stack.enter_context(closing(KeeperIo(rig, folder, locks)))
+        refuse_mixing(folder, emulated=False)
+
+        def recalibrate() -> None:
+            keeper.calibrate(load_calibrations(folder))
+
+        recalibrate()
+        yield OpenRig(rig, folder, Guard(rig), keeper, SystemClock(), recalibrate, keeper.wait_until_ready)

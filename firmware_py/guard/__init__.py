@@ -1,0 +1,1 @@
+"""What may be dosed. It trusts no law, holds no chemistry and does no I/O."""

@@ -1,0 +1,1 @@
+"""What a person may ask of a rig, and the guided procedures."""

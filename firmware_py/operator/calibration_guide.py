@@ -1,0 +1,192 @@
+"""Guided calibration with no user interface: the commands and the dashboard feed it. Refusals are InputErrors."""
+
+import math
+import statistics
+import time
+from collections import deque
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from phloop.firmware_py.devices.calibration import NEUTRAL, ProbeCalibration, PumpCalibration, PumpCurve, interpolate
+from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.rig.device_list import sensors_of
+from phloop.firmware_py.rig.wiring import PH_SENSORS
+from phloop.inputs.errors import InputError, suggest
+from phloop.inputs.units import ML_PER_MIN
+
+# pH from 0 to 50 C in steps of 5: JIS Z 8802 for 4.01, 6.86 and 9.18, and manual MI 611-211 for the others.
+BUFFERS = {
+    4.01: (4.01, 4.01, 4.00, 4.00, 4.00, 4.01, 4.01, 4.02, 4.03, 4.04, 4.06),
+    6.86: (6.98, 6.95, 6.92, 6.90, 6.88, 6.86, 6.85, 6.84, 6.84, 6.83, 6.83),
+    7.00: (7.12, 7.09, 7.06, 7.04, 7.02, 7.00, 6.99, 6.99, 6.98, 6.98, 6.97),
+    9.18: (9.46, 9.39, 9.33, 9.27, 9.22, 9.18, 9.14, 9.10, 9.07, 9.04, 9.01),
+    10.01: (10.32, 10.25, 10.18, 10.12, 10.06, 10.01, 9.97, 9.93, 9.89, 9.86, 9.83),
+}
+BUFFER_SETS = {"standard": (4.01, 7.00, 10.01), "nist": (4.01, 6.86, 9.18)}
+RECOGNISED_WITHIN = 1.4  # pH
+SLOPE_LIMITS, OFFSET_LIMIT_MV = (85.0, 110.0), 60.0
+STEADY_SECONDS, STEADY_SAMPLES = 20.0, 6
+STEADY_DRIFT, STEADY_SCATTER = 0.01, 0.05  # pH: between the halves of that time, and standard deviation
+PUMP_SHARES = (1.0, 0.5, 0.2)
+PUMP_PLAUSIBLE = 3.0  # times more or less than the rig file says
+
+
+def buffer_ph(buffer: float, celsius: float) -> float:
+    if not 0.0 <= celsius <= 50.0:
+        raise InputError(f"buffers are tabulated from 0 to 50 C, not at {celsius:.0f} C; give their own temperature")
+    return interpolate([(5.0 * step, ph) for step, ph in enumerate(BUFFERS[buffer])], celsius)
+
+
+class Progress(NamedTuple):
+    stable: bool  # and in a new buffer: the point can be accepted
+    buffer: float | None  # as on its label
+    ph: float  # by the nominal figures of the board
+    message: str
+
+
+class Point(NamedTuple):
+    ph: float
+    raw: float
+    celsius: float
+
+
+class ProbeGuide:
+    def __init__(
+        self, rig: Rig, name: str = "probe", buffers: str = "standard", previous: ProbeCalibration | None = None
+    ) -> None:
+        probes = {key: sensor for key, sensor in sensors_of(rig).items() if key in PH_SENSORS}
+        if name not in probes:
+            raise InputError(f"the rig has no pH probe {name!r}; {suggest(name, probes)}")
+        if buffers not in BUFFER_SETS:
+            raise InputError(f"unknown buffers {buffers!r}; {suggest(buffers, BUFFER_SETS)}")
+        self._nominal = ProbeCalibration(probes[name].wiring.amplifier())
+        self._previous = previous if previous and previous.amplifier == self._nominal.amplifier else self._nominal
+        self.buffers, self._celsius = BUFFER_SETS[buffers], rig.tank.temperature
+        self.points: dict[float, Point] = {}  # by buffer
+        self.start_point()
+
+    def start_point(self) -> None:
+        """The probe has just been put in a buffer."""
+        self._samples: deque[tuple[float, float]] = deque(maxlen=10_000)
+        self._progress = Progress(False, None, math.nan, "waiting for a reading")
+
+    def feed(self, seconds: float, raw: float, celsius: float | None = None) -> Progress:
+        """Take a raw reading, NaN for a failed one, with the time at which it was measured."""
+        samples = self._samples
+        if celsius is not None and math.isfinite(celsius):
+            self._celsius = celsius
+        if not math.isfinite(raw):
+            return self._progress._replace(stable=False, message="the probe gives no reading")
+        if samples and seconds <= samples[-1][0]:
+            return self._progress
+        samples.append((seconds, raw))
+        while len(samples) > STEADY_SAMPLES and seconds - samples[1][0] >= STEADY_SECONDS:
+            samples.popleft()
+        ph = self._nominal.ph(raw, self._celsius)
+        buffer, steady = self._recognise(ph), self._steady()
+        if buffer is None:
+            message = f"pH {ph:.2f} is near none of the buffers {', '.join(f'{each:.2f}' for each in self.buffers)}"
+        elif buffer in self.points:
+            message = f"buffer {buffer:.2f} is already done; move the probe to another"
+        else:
+            message = f"buffer {buffer:.2f}: {'steady' if steady else 'waiting for a steady reading'}"
+        self._progress = Progress(steady and buffer is not None and buffer not in self.points, buffer, ph, message)
+        return self._progress
+
+    def enter(self, raw: float) -> Point:
+        """Keep a reading that was seen to be steady elsewhere."""
+        for step in range(STEADY_SAMPLES):
+            self.feed(step * STEADY_SECONDS, raw)
+        return self.accept()
+
+    def _recognise(self, ph: float) -> float | None:
+        nearest = min(self.buffers, key=lambda buffer: abs(buffer - ph))
+        return nearest if abs(nearest - ph) <= RECOGNISED_WITHIN else None
+
+    def _steady(self) -> bool:
+        samples = self._samples
+        if len(samples) < STEADY_SAMPLES or samples[-1][0] - samples[0][0] < STEADY_SECONDS:
+            return False
+        values, half = [self._nominal.deviation(raw) for _, raw in samples], len(samples) // 2
+        drift = statistics.fmean(values[half:]) - statistics.fmean(values[:half])
+        return abs(drift) <= STEADY_DRIFT and statistics.pstdev(values) <= STEADY_SCATTER
+
+    def accept(self) -> Point:
+        """Keep the steady reading as a point."""
+        stable, buffer, _, message = self._progress
+        if not stable or buffer is None:
+            raise InputError(message)
+        latest = [raw for _, raw in self._samples][len(self._samples) // 2 :]
+        self.points[buffer] = Point(buffer_ph(buffer, self._celsius), statistics.fmean(latest), self._celsius)
+        self.start_point()
+        return self.points[buffer]
+
+    def result(self) -> ProbeCalibration:
+        """The points may have come in any order."""
+        if not self.points:
+            raise InputError("no buffer has been measured")
+        points = sorted(self.points.values())
+        result = replace(self._fit(points), points=tuple(points), at=time.time())
+        if not all(SLOPE_LIMITS[0] <= 100 * side <= SLOPE_LIMITS[1] for side in (result.acid_slope, result.base_slope)):
+            raise InputError(
+                f"refused: a slope of {result.slope_percent:.0f} % is outside {SLOPE_LIMITS[0]:.0f} to"
+                f" {SLOPE_LIMITS[1]:.0f} %; use fresh buffers of the set chosen, check the board, or replace the probe"
+            )
+        if abs(result.offset_mv) > OFFSET_LIMIT_MV:
+            raise InputError(
+                f"refused: an offset of {result.offset_mv:+.0f} mV is beyond {OFFSET_LIMIT_MV:.0f} mV;"
+                " use fresh buffers, trim the board, or replace the probe"
+            )
+        return result
+
+    def _fit(self, points: list[Point]) -> ProbeCalibration:
+        """Through every point, with one slope on each side of neutral."""
+        nominal, previous = self._nominal, self._previous
+        ideal = [(point.ph - NEUTRAL) * nominal.stretch(point.celsius) for point in points]
+        seen = [nominal.deviation(point.raw) for point in points]
+        if len(points) == 1:
+            slope = previous.acid_slope if ideal[0] < 0.0 else previous.base_slope
+            return replace(previous, offset=seen[0] - slope * ideal[0])
+        # The middle buffer is never exactly neutral, so it belongs to one side; that side fixes the offset.
+        first = 1 if len(points) == 3 and ideal[1] > 0.0 else 0
+        slope = (seen[first + 1] - seen[first]) / (ideal[first + 1] - ideal[first])
+        offset = seen[first] - slope * ideal[first]
+        acid, base = ((seen[end] - offset) / ideal[end] if len(points) == 3 else slope for end in (0, -1))
+        return replace(nominal, offset=offset, acid_slope=acid, base_slope=base)
+
+
+class PumpGuide:
+    """Run the pump at each of `flows` as for any manual dose, and say what came out."""
+
+    def __init__(self, rig: Rig, name: str, current: PumpCalibration | None = None) -> None:
+        pumps = rig.pumps.fitted()
+        if name not in pumps:
+            raise InputError(f"the rig has no pump {name!r}; {suggest(name, pumps)}")
+        self._pump = pump = pumps[name]
+        self._curve = curve = PumpCurve.of(pump, current)
+        top = min(curve.flow(1.0), pump.max_flow)
+        least = top if pump.wiring.bounded else min(curve.flow(curve.slowest), top)
+        self.flows = sorted({max(curve.flow(share * curve.speed(top)), least) for share in PUMP_SHARES}, reverse=True)
+        self._points: dict[float, float] = {}
+
+    def add(self, flow: float, seconds: float, litres: float) -> None:
+        if not (0.0 <= litres < math.inf and 0.0 < seconds < math.inf and 0.0 < flow < math.inf):
+            raise InputError("a measured volume must be zero or more, after a run of some length")
+        speed = round(max(self._curve.speed(flow), self._curve.slowest), 6)
+        self._points[speed] = litres / seconds * self._curve.flow(speed) / flow  # for the share of time that it ran
+
+    def result(self) -> PumpCalibration:
+        points = sorted(self._points.items())
+        if not points or points[-1][1] == 0.0:
+            raise InputError("refused: nothing came out at the highest speed; prime the pump, and check its tube")
+        if any(faster <= slower and slower > 0.0 for (_, slower), (_, faster) in pairwise(points)):
+            raise InputError("refused: a higher speed gave no more flow; check the volumes, and look for air")
+        result = PumpCalibration(tuple(points), self._pump.max_flow, time.time())
+        top, expected = PumpCurve.of(self._pump, result).flow(1.0), self._pump.max_flow
+        if not expected / PUMP_PLAUSIBLE <= top <= expected * PUMP_PLAUSIBLE:
+            raise InputError(
+                f"refused: that is {top / ML_PER_MIN:.3g} mL/min, and max_flow says {expected / ML_PER_MIN:.3g};"
+                " check the volume's unit, or correct max_flow"
+            )
+        return result

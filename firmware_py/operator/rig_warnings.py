@@ -1,0 +1,77 @@
+"""Warnings about a rig that can run but should not: pumps of the wrong size, and risky wiring."""
+
+from collections.abc import Iterator
+
+from phloop.firmware_py.laws.liquids import tabulate
+from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.rig.device_list import devices_of
+from phloop.inputs.species import Liquid
+from phloop.inputs.units import ML, ML_PER_MIN, format_duration
+from phloop.kernels.chemistry import imbalance, titrant_share
+
+DAY = 86400.0
+ASSUMED_BUFFER = 0.5e-3  # mol/L for each pH where the feed is not known: soft tap water
+COARSEST_STEP = 0.1  # pH from the smallest dose
+WIDEST_SWING = 10.0  # pH that one period at full speed would give, if the buffer held
+SLOWEST = 4 * 3600.0  # seconds to move a closed tank by one pH
+HEADROOM, TURNDOWN = 0.8, 0.01  # shares of max_flow between which the steady dose should lie
+PULLED_UP = range(9)  # the pins that are high from power-up until they are set
+
+
+def sizing_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
+    """The pump's name and the warning, for a rig that its law has accepted."""
+    tank, period, setpoint = rig.tank, rig.control.period, rig.control.setpoint
+    for name, pump in rig.pumps.reagents().items():
+        side = 1.0 if name == "base" else -1.0
+        feed = Liquid() if rig.feed is None else rig.feed_liquid()
+        chemistry, (liquid, reagent) = tabulate([feed, rig.reagent(name)], tank.temperature)
+        strength = side * imbalance(chemistry, reagent, setpoint)[0]
+        buffer = max(imbalance(chemistry, liquid, setpoint)[1], ASSUMED_BUFFER if rig.feed is None else 0.0)
+        ph_per_litre = strength / (buffer * tank.volume)
+        basis = " in soft water (give [feed] for a better figure)" if rig.feed is None else ""
+        least = max(pump.least_dose(period), pump.max_flow * min(period, 0.2) / pump.wiring.steps)
+        if least * ph_per_litre > COARSEST_STEP:
+            step = f"its least dose, {least / ML:.2g} mL, moves the pH by about {least * ph_per_litre:.2g}{basis}"
+            yield name, f"too coarse: {step}; dilute the reagent, or use a smaller pump"
+        elif rig.feed is None and pump.max_flow * period * ph_per_litre > WIDEST_SWING:
+            yield name, f"too large: one period at full speed swamps the tank{basis}; dilute the reagent"
+        if tank.flow and rig.feed is not None:
+            share = titrant_share(chemistry, liquid, reagent, side, setpoint)
+            if share > 0.0:
+                steady = tank.flow * share / (1.0 - share)
+                yield from ((name, text) for text in _against_load(steady, pump.max_flow, pump.daily_limit))
+        elif (seconds := 1.0 / (pump.max_flow * ph_per_litre)) > (tank.volume / tank.flow if tank.flow else SLOWEST):
+            pace = f"one pH takes {format_duration(seconds)} at full speed{basis}"
+            yield name, f"too small: {pace}; use a stronger reagent or a larger pump"
+
+
+def _against_load(steady: float, max_flow: float, daily_limit: float | None) -> Iterator[str]:
+    need = f"the feed needs {steady / ML_PER_MIN:.3g} mL/min, {steady / max_flow:.1%} of max_flow"
+    if steady > HEADROOM * max_flow:
+        yield f"too small: {need}; use a stronger reagent or a larger pump"
+    elif steady < TURNDOWN * max_flow:
+        yield f"too large: {need}; dilute the reagent, or use a smaller pump"
+    if daily_limit and steady * DAY > daily_limit:
+        reached = format_duration(daily_limit / steady)
+        yield f"the feed needs {steady * DAY:.3g} L a day, so dosing stops at daily_limit after {reached}"
+
+
+def wiring_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
+    """The device's key and the warning."""
+    devices = devices_of(rig)
+    buses = {device.wiring.connection for device in devices.values()}
+    reserved = {pin: bus for bus, pins in (("I2C", (2, 3)), ("1-Wire", (4,))) if bus in buses for pin in pins}
+    for key, device in devices.items():
+        wiring, pin = device.wiring, getattr(device.wiring, "pin", None)
+        if pin in reserved:
+            yield key, f"GPIO{pin} normally belongs to {reserved[pin]}; choose another pin"
+        if device.kind == "pump" and pin is not None and (pin in PULLED_UP) != getattr(wiring, "active_low", False):
+            pull, cure = ("high", "pull-down") if pin in PULLED_UP else ("low", "pull-up")
+            yield key, f"GPIO{pin} is pulled {pull} at power-up, which may run the pump; fit a 4.7 kohm {cure}"
+        if amplifier := wiring.amplifier():
+            top = amplifier[0] + 7.0 * abs(amplifier[1])
+            if top > 3.3:
+                yield key, f"it gives up to {top:.1f} V, too much for an ADS1115 on 3.3 V; use 5 V and a level shifter"
+    if not rig.outputs.heartbeat and not all(pump.wiring.bounded for pump in rig.pumps.fitted().values()):
+        cure = "a cut-off on its heartbeat, or a timeout in the Modbus device"
+        yield "outputs.heartbeat", f"none; if this computer freezes, a pump stays on unless there is {cure}"

@@ -1,0 +1,28 @@
+"""The start and the end of a remote process, from the inside."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections.abc import Callable
+
+from phloop.inputs.errors import InputError, RunError
+
+
+def _end_with_parent() -> None:
+    while os.read(sys.stdin.fileno(), 4096):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def serve(main: Callable[..., None]) -> None:
+    """In the new process: call `main` with the arguments that the controller sends."""
+    try:
+        arguments = pickle.load(sys.stdin.buffer)
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+        main(*arguments)
+    except (EOFError, KeyboardInterrupt):
+        pass
+    except (InputError, RunError) as error:
+        sys.exit(f"phloop: {error}")

@@ -1,0 +1,131 @@
+"""Rig-file tables that describe a device: keys of their own, and those of the driver that they name."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from phloop.drivers.base import Wiring
+from phloop.drivers.registry import find_driver
+from phloop.inputs.errors import suggest
+from phloop.inputs.toml import BadKey, Table, under, validate
+from phloop.inputs.units import FLOW, LENGTH, Duration, Flow, Volume, parse_temperature
+
+PH_SENSORS = ("probe", "probe2", "probe3", "inlet")
+SHORTEST_PULSE = 0.2  # seconds; a motor hardly starts in less
+
+
+class Device(Table):
+    kind: ClassVar[str]
+    driver: str | None = None
+    wiring: Any = None  # the driver's Settings, made of the keys that are not this table's own
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        own = [key for key in cls.model_fields if key != "wiring"]
+        with under("driver"):
+            settings = find_driver(cls.kind, str(data["driver"])).Settings if "driver" in data else Wiring
+        for key in data:
+            if key not in own and key not in settings.model_fields:
+                problem = "unknown key" if "driver" in data else "unknown key, at least without a driver"
+                raise BadKey(key, f"{problem}; {suggest(key, [*own, *settings.model_fields])}")
+        wiring = validate(settings, {key: value for key, value in data.items() if key not in own})
+        given = {key: value for key, value in data.items() if key in own}
+        return cls._implied(wiring, given) | given | {"wiring": wiring}
+
+    @classmethod
+    def _implied(cls, wiring: Wiring, given: dict[str, Any]) -> dict[str, Any]:
+        """Defaults for this table's own keys that follow from its driver."""
+        return {}
+
+
+class Sensor(Device):
+    kind = "sensor"
+    reads_in: str | None = None  # the unit of the driver's number, for all but pH
+
+    def converter(self, name: str) -> Callable[[float], float]:
+        """From the driver's number to the units used inside."""
+        if name in PH_SENSORS:
+            if self.reads_in is not None:
+                raise BadKey("reads_in", "a pH has no unit; leave it out")
+            return float
+        if name == "temperature":
+            if self.driver == "ds18b20" and self.reads_in is not None:
+                raise BadKey("reads_in", "a DS18B20 always gives Celsius; leave it out")
+            with under("reads_in"):
+                zero, one = (parse_temperature(f"{degrees} {self.reads_in or 'C'}") for degrees in (0, 1))
+            return lambda number: zero + number * (one - zero)
+        dimension = LENGTH if name == "level" else FLOW
+        factor = dimension.factor(self.reads_in or "")
+        if factor is None:
+            raise BadKey("reads_in", f'must be a unit of {dimension.name}, such as "{dimension.example.split()[1]}"')
+        return lambda number: number * factor
+
+
+class Probe(Sensor):
+    lag: Duration = Field(default=5.0, ge=0.0, le=3600.0)
+
+
+class Sensors(Table):
+    probe2: Sensor | None = None
+    probe3: Sensor | None = None
+    inlet: Sensor | None = None  # pH of the feed
+    level: Sensor | None = None
+    flow: Sensor | None = None  # of the feed
+    temperature: Sensor | None = None
+
+
+class Interlock(Device):
+    kind = "input"
+
+
+class Output(Device):
+    kind = "output"
+
+
+class Outputs(Table):
+    heartbeat: Output | None = None
+    alarm: Output | None = None
+
+
+class Pump(Device):
+    kind = "pump"
+    max_flow: Flow = Field(ge=1e-12, le=1e6)
+    min_flow: Flow = Field(default=0.0, ge=0.0)  # it stalls below this, so it is pulsed
+    min_dose: Volume = Field(default=0.0, ge=0.0)
+    daily_limit: Volume | None = Field(default=None, gt=0.0)
+
+    @classmethod
+    def _implied(cls, wiring: Wiring, given: dict[str, Any]) -> dict[str, Any]:
+        one_speed = {"min_flow": given["max_flow"]} if wiring.steps == 1 and "max_flow" in given else {}
+        return {"min_dose": wiring.min_dose} | one_speed
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.min_flow > self.max_flow:
+            raise BadKey("min_flow", "must not be above max_flow")
+        return self
+
+    def least_dose(self, period: float) -> float:
+        """The fewest litres that it can give in one period."""
+        return max(self.min_dose, self.min_flow * min(SHORTEST_PULSE, period))
+
+
+class ReagentPump(Pump):
+    reagent: str
+    concentration: Any  # N and % depend on the reagent, so the rig reads it
+
+
+class Pumps(Table):
+    base: ReagentPump | None = None
+    acid: ReagentPump | None = None
+    feed: Pump | None = None
+
+    def fitted(self) -> dict[str, Pump]:
+        return {name: pump for name, pump in self if pump is not None}
+
+    def reagents(self) -> dict[str, ReagentPump]:
+        return {name: pump for name, pump in self if isinstance(pump, ReagentPump)}

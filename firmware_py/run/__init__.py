@@ -1,0 +1,1 @@
+"""Start a rig, and do what is due between its ticks."""

@@ -1,0 +1,55 @@
+"""Starts the dashboard and the MQTT bridge, each as a process that reaches the controller only through its socket."""
+
+import os
+import pickle
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from phloop.firmware_py.remote.web.address import check_address
+from phloop.firmware_py.rig import Rig
+
+NICENESS = 10
+
+
+class RemoteProcess(NamedTuple):
+    name: str
+    where: str
+    module: str
+    arguments: tuple[Any, ...]
+
+    def start(self) -> "subprocess.Popen[bytes]":
+        """The process ends when its standard input closes, so it cannot outlive the controller."""
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", self.module],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            bufsize=0,
+            process_group=0,
+        )
+        with suppress(OSError):  # if it has died already, whoever watches it finds out
+            if hasattr(os, "sched_setscheduler"):  # the loop may have real-time priority, which is inherited
+                os.sched_setscheduler(process.pid, os.SCHED_OTHER, os.sched_param(0))
+            os.setpriority(os.PRIO_PROCESS, process.pid, NICENESS)
+        with suppress(OSError):
+            assert process.stdin
+            process.stdin.write(pickle.dumps(self.arguments))
+        return process
+
+
+def plan_remote_processes(rig: Rig, state_dir: Path, web: str | None) -> list[RemoteProcess]:
+    """Those that are asked for. Bad settings raise InputError here, before anything doses."""
+    remotes = []
+    if web is not None:
+        address = check_address(web)
+        remotes.append(
+            RemoteProcess("dashboard", address.url, "phloop.firmware_py.remote.web", (rig, state_dir, address))
+        )
+    if rig.mqtt:
+        if rig.mqtt.secure:
+            rig.mqtt.tls_context()
+        where = f"{rig.mqtt.topic} on {rig.mqtt.broker}"
+        remotes.append(RemoteProcess("MQTT bridge", where, "phloop.firmware_py.remote.mqtt", (rig, state_dir)))
+    return remotes

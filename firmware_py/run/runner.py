@@ -1,0 +1,202 @@
+"""A run: the loop, and all that is done between its ticks. It has one thread, so nothing can cut into a tick."""
+
+import gc
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from typing import Any
+
+from phloop.firmware_py.control.controller import Controller
+from phloop.firmware_py.control.loop import Loop
+from phloop.firmware_py.control.warm_up import warm_up
+from phloop.firmware_py.devices.open_rig import OpenRig
+from phloop.firmware_py.guard.bounds import LONGEST_HOLD
+from phloop.firmware_py.operator.commands import Commands
+from phloop.firmware_py.operator.status import guard_status
+from phloop.firmware_py.run.remote_processes import RemoteProcess
+from phloop.firmware_py.signals import Command, Tick
+from phloop.firmware_py.state.command_socket import Server
+from phloop.firmware_py.state.folder import is_off
+from phloop.firmware_py.state.guard_record import GuardRecord
+from phloop.firmware_py.state.history_queue import HistoryQueue
+from phloop.firmware_py.state.learned_state import learned_state, resume
+from phloop.firmware_py.state.rig_copy import remember_rig
+from phloop.firmware_py.system.clock import SimulatedClock
+from phloop.firmware_py.system.garbage import collector_paused
+from phloop.firmware_py.system.side_process import Supervised
+from phloop.firmware_py.system.stop_signals import on_signals
+from phloop.firmware_py.system.systemd import notify
+from phloop.kernels.jit import COMPILED
+
+QUIET = 0.002  # seconds before a tick in which no other work is begun
+CHORES_EVERY = 0.1
+FIRST_SAVE, SAVE_EVERY = 60.0, 900.0  # seconds between saves of the learned state
+YOUNG_OBJECTS = 700
+
+
+class Runner:
+    """Builds and compiles the controller. It is the loop's clock, since its work is done while the loop sleeps."""
+
+    compiled = COMPILED
+
+    def __init__(
+        self, open_rig: OpenRig, remotes: Sequence[RemoteProcess] = (), say: Callable[[str], object] = str
+    ) -> None:
+        self.open_rig, self.guard, self.now = open_rig, open_rig.guard, open_rig.clock.now
+        self._fast = isinstance(open_rig.clock, SimulatedClock)
+        self._period = open_rig.rig.control.period
+        warm_up(open_rig.rig, real_time=not self._fast)
+        self.controller = Controller(open_rig.rig)
+        self._resumed = resume(open_rig.folder, self.controller)
+        self.record = GuardRecord(open_rig.folder, self.guard, self.now())
+        self.controller.setpoint = self.record.setpoint(self.controller.setpoint)
+        self.history = HistoryQueue(open_rig.folder, open_rig.clock.wall, say, waits=self._fast)
+        self._remotes = [Supervised(remote.name, remote.start) for remote in remotes]
+        self.loop = Loop(self.controller, self.guard, open_rig.io, self)
+        self.tick: Tick | None = None
+        self.problems: list[str] = []  # pumps that could not be confirmed off at the end
+        self._chores_at = self._fed_at = self._save_at = -math.inf
+        self._recoveries, self._missed = self.controller.recoveries, 0
+        self._writer_trouble = -math.inf
+
+    def run(
+        self,
+        duration: float = math.inf,
+        after_tick: Callable[[Tick], None] | None = None,
+        table: dict[str, Any] | None = None,
+    ) -> None:
+        """Until the time is up, a signal comes or `loop.stop` is called. `table` is the rig file, to be remembered."""
+        open_rig, history = self.open_rig, self.history
+
+        def recorded(tick: Tick) -> None:
+            self.tick = tick
+            history.add(tick)
+            self._follow(tick.time)
+            if after_tick:
+                after_tick(tick)
+
+        with ExitStack() as stack:
+            stack.enter_context(on_signals(self.loop.stop))
+            stack.callback(history.close)
+            for remote in self._remotes:
+                stack.callback(remote.close)
+            open_rig.wait_until_ready()
+            self.record.open(self.now())
+            stack.callback(self._finish)
+            self._server = stack.enter_context(closing(Server(open_rig.folder, Commands(self).answer)))
+            how = "compiled" if COMPILED else "interpreted, without Numba"
+            history.log("start", "run", f"started with law {open_rig.rig.control.law}, {how}")
+            remembered = remember_rig(open_rig.folder, table, open_rig.emulate is not None) if table else ""
+            for text in filter(None, (self._resumed, remembered)):
+                history.log("system", "run", text)
+            self._save_at = self.now() + FIRST_SAVE
+            notify("READY=1")
+            with collector_paused():
+                self.loop.run(duration, recorded)
+
+    def _finish(self) -> None:
+        notify("STOPPING=1")
+        self.problems = self.open_rig.io.off() or []
+        for name, litres in self.open_rig.io.sense().pumped.items():
+            self.guard.budgets[name].count(self.now(), litres)
+        self.history.send("learned", learned_state(self.controller))
+        self.history.log("stop", "run", "; ".join(["stopped", *self.problems]))
+        if problem := self.record.close(self.now(), stopped=not self.problems):
+            self.history.log("system", "run", problem)
+
+    def alarms(self) -> tuple[str, ...]:
+        unrecorded = not self.history.writer.process or time.monotonic() < self._writer_trouble
+        more = self.record.problem, "the history is not being recorded" if unrecorded and self.tick else ""
+        return self.guard.alarms + tuple(filter(None, more))
+
+    def status(self) -> dict[str, Any]:
+        guard, tick, rig = self.guard, self.tick, self.controller.rig
+        assert tick, "commands are served only after the first tick"
+        now, readings = self.now(), tick.senses.readings
+        return guard_status(guard, now, tick) | {
+            "name": rig.name,
+            "law": rig.control.law,
+            "emulated": self.open_rig.emulate is not None,
+            "compiled": self.compiled,
+            "time": self.open_rig.clock.wall(),
+            "period_s": rig.control.period,
+            "tick_age_s": now - tick.time,
+            "missed_ticks": self.loop.missed,
+            "ph": tick.ph,
+            "setpoint": self.controller.setpoint,
+            "setpoint_min": guard.bounds.ph_min,
+            "setpoint_max": guard.bounds.ph_max,
+            "manual_max_s": rig.limits.manual_time,
+            "hold_max_s": LONGEST_HOLD,
+            "alarms": self.alarms(),
+            "temperature_c": readings["temperature"].value if "temperature" in readings else None,
+            "readings": {name: reading._asdict() for name, reading in readings.items()},
+        }
+
+    def apply(self) -> None:
+        """After a command: stop the pumps now if it says so, not at the next tick, and store what it changed."""
+        guard, tick, now = self.guard, self.tick, self.now()
+        guard.update_mode(now)
+        if tick and guard.mode != tick.mode and (tick.dose or tick.feed):
+            self.open_rig.io.drive(Command(0.0, 0.0, now, bool(guard.alarms or guard.faults)))
+            self.tick = tick._replace(dose=0.0, feed=0.0)
+        self.record.keep(now, self._patience)
+
+    @property
+    def _patience(self) -> float:
+        """How long to wait for the disk, so that what an operator is told or shown has been stored."""
+        return 30.0 if self._fast else min(0.25 * self._period, 0.25)
+
+    def _follow(self, now: float) -> None:
+        guard, history = self.guard, self.history
+        self.record.keep(now, self._patience if self._fast or guard.faults else 0.0)
+        history.follow("fault", guard.faults, now)
+        history.follow("blocked", guard.blocked_by, now)
+        history.follow("alarm", (*guard.alarms, self.record.problem) if self.record.problem else guard.alarms, now)
+        if self.controller.recoveries > self._recoveries:
+            self._recoveries = self.controller.recoveries
+            history.report("system", "run", "the law threw away an estimate that went bad", now)
+        if self.loop.missed > self._missed:
+            self._missed = self.loop.missed
+            history.report("system", "run", "a tick overran its period; the ticks that it hid were skipped", now)
+        if now >= self._save_at:
+            self._save_at = now + SAVE_EVERY
+            history.send("learned", learned_state(self.controller))
+        young, _, older = gc.get_count()
+        if young > YOUNG_OBJECTS:
+            gc.collect(2 if older >= 10 else 1)
+
+    def _chores(self) -> None:
+        real_now = time.monotonic()
+        self._chores_at = real_now + CHORES_EVERY
+        if not self.guard.off and is_off(self.open_rig.folder):
+            self.guard.off = True
+            self.apply()
+        for each in (self.history.writer, *self._remotes):
+            if problem := each.tend():
+                self.history.report("system", "run", problem, self.now())
+                if each is self.history.writer:
+                    self._writer_trouble = real_now + 10.0
+        self.history.push()
+        if real_now - self._fed_at >= 0.25:
+            self._fed_at = real_now
+            notify("WATCHDOG=1")
+        for _ in range(2):  # even a loop with no time to spare takes commands
+            self._server.serve(0.0)
+
+    def sleep_until(self, moment: float) -> None:
+        clock, io = self.open_rig.clock, self.open_rig.io
+        while not self.loop.stopping:
+            if time.monotonic() >= self._chores_at:
+                self._chores()
+            due = min(io.service(clock.now()), moment)
+            spare = due - clock.now() - QUIET
+            if not self._fast and spare >= 0.001:
+                self._server.serve(min(spare, CHORES_EVERY))
+                if clock.now() < due - 2.0 * QUIET:
+                    continue
+            self.record.collect(clock.now())
+            clock.sleep_until(due)
+            if due >= moment:
+                return

@@ -1,0 +1,1 @@
+"""All that is stored, and the socket in the state folder."""

@@ -1,0 +1,51 @@
+"""Processes that are restarted when they end."""
+
+import os
+import subprocess
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from phloop.firmware_py.system.priority import CPUS
+
+FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0  # seconds before a side process is started again
+
+
+class Supervised:
+    """A side process that control does not need. It is started on the first `tend`, and again if it ends."""
+
+    def __init__(self, name: str, start: "Callable[[], subprocess.Popen[bytes]]") -> None:
+        self.name, self._start = name, start
+        self.process: subprocess.Popen[bytes] | None = None
+        self._changed_at, self._pause = 0.0, 0.0
+
+    def tend(self) -> str:
+        """What went wrong, if the process has just been found dead."""
+        now = time.monotonic()
+        if self.process is None and now >= self._changed_at + self._pause:
+            self._changed_at = now
+            try:
+                self.process = self._start()
+            except OSError as error:
+                self._pause = LONGEST_PAUSE
+                return f"the {self.name} cannot be started: {error}"
+            with suppress(OSError, AttributeError):
+                os.sched_setscheduler(self.process.pid, os.SCHED_OTHER, os.sched_param(0))
+                os.sched_setaffinity(self.process.pid, CPUS - os.sched_getaffinity(0) or CPUS)
+        elif self.process and self.process.poll() is not None:
+            short_lived = now - self._changed_at < LONGEST_PAUSE
+            self._pause = min(max(2.0 * self._pause * short_lived, FIRST_PAUSE), LONGEST_PAUSE)
+            self._changed_at, status = now, self.process.returncode
+            self.close()
+            return f"the {self.name} ended with status {status}; it is restarted in {self._pause:g} s"
+        return ""
+
+    def close(self, patience: float = 3.0) -> None:
+        """Its standard input closing is its order to end."""
+        process, self.process = self.process, None
+        if process and process.stdin:
+            process.stdin.close()
+            try:
+                process.wait(patience)
+            except subprocess.TimeoutExpired:
+                process.kill()

@@ -1,0 +1,1 @@
+"""The simulated tank, and the scenario that describes it."""

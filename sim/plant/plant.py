@@ -1,0 +1,198 @@
+"""The simulated plant: a tank, the pipes from its pumps, and imperfect instruments."""
+
+import math
+import random
+from collections import deque
+
+import numpy as np
+
+from phloop.firmware_py.laws.liquids import tabulate
+from phloop.inputs.errors import suggest
+from phloop.inputs.species import Liquid
+from phloop.inputs.toml import BadKey, under
+from phloop.kernels import tank
+from phloop.kernels.chemistry import STRONG, Chemistry, imbalance, titrant_share
+from phloop.kernels.jit import bind
+from phloop.kernels.record import Array, field_view
+from phloop.sim.plant.scenario import Event, Scenario
+from phloop.sim.plant.streams import resolve_streams
+from phloop.sim.plant.timeline import Change, Timeline
+
+SPIKE_PH = 2.0
+_SIMULTANEOUS = 1e-9  # seconds
+
+
+def _given(value: float | None, otherwise: float) -> float:
+    return otherwise if value is None else value
+
+
+class Plant:
+    """Set its pumps, move it to a later time, and read its instruments."""
+
+    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+        self._rig, self._spec = rig, spec = scenario.rig, scenario.plant
+        self._random = random.Random(seed)
+        self._pumps = rig.pumps.fitted()
+        self._dead_time = _given(spec.dead_time, rig.tank.dead_time)
+        self._pipe: deque[tuple[float, int, float]] = deque()  # arrival, stream, flow
+        self._timeline = Timeline()
+        self._setpoint = np.full(1, math.nan)
+        self.temperature = _given(spec.temperature, rig.tank.temperature)
+        self.time = 0.0
+        self.pump_flows = dict.fromkeys(self._pumps, 0.0)  # as they really leave the pumps
+
+        streams = resolve_streams(scenario)
+        self._index = {name: row for row, name in enumerate(streams.flows)}
+        self._all_liquids = [*streams.liquids.values(), streams.makes, self._named("plant.start", spec.start)]
+        for number, event in enumerate(spec.events, 1):
+            with under(f"plant.events.{number}"):
+                self._all_liquids += self._event_liquids(event).values()
+        chemistry, totals = tabulate(self._all_liquids, self.temperature)
+        self.flows = np.array(list(streams.flows.values()))
+        self.liquids = totals[: len(self.flows)].copy()
+        made, start = totals[len(self.flows) : len(self.flows) + 2]
+        for name, row in self._index.items():
+            self.liquids[row] = self._scaled(chemistry, self.liquids[row], name)
+        self.tank = self._build_tank(chemistry, spec.load_scale * made, self._scaled(chemistry, start, "feed"))
+        self.ph = self._probe_ph = float(self.tank.ph)
+        self._advance = bind(tank.advance, self.tank, self.flows, self.liquids, 1.0)
+        for number, event in enumerate(spec.events, 1):
+            with under(f"plant.events.{number}"):
+                self.schedule(event)
+
+    def _named(self, key: str, contents: dict[str, object] | None) -> Liquid:
+        with under(key):
+            return self._rig.catalogue.liquid(contents or {})
+
+    def _event_liquids(self, event: Event) -> dict[str, Liquid]:
+        liquids = {} if event.contains is None else {"contains": self._named("contains", event.contains)}
+        for key, moles in (("makes", event.makes), ("add", event.add)):
+            if moles is not None:
+                with under(key):
+                    liquids[key] = self._rig.catalogue.combine(moles)
+        return liquids
+
+    def _scaled(self, chemistry: Chemistry, liquid: Array, stream: str) -> Array:
+        if stream in self._rig.pumps.reagents():
+            return liquid
+        scaled, setpoint = self._spec.buffer_scale * liquid, self._rig.control.setpoint
+        excess = self._spec.load_scale * imbalance(chemistry, liquid, setpoint)[0]
+        scaled[STRONG] += excess - imbalance(chemistry, scaled, setpoint)[0]
+        return scaled
+
+    def _build_tank(self, chemistry: Chemistry, made: Array, start: Array) -> tank.Tank:
+        rig, spec = self._rig, self._spec
+        if spec.start is None:
+            start = self.flows @ self.liquids / self.flows.sum() if self.flows.any() else self.liquids[0].copy()
+        if spec.start_ph is not None:
+            start = self._titrated(chemistry, start, spec.start_ph)
+        built = tank.Tank(
+            chemistry=chemistry,
+            apparent=chemistry,
+            activities=spec.activities,
+            mixing_lag=spec.mixing_lag,
+            probe_lag=_given(spec.probe_lag, rig.probe.lag),
+            volume=_given(spec.volume, rig.tank.volume),
+            bulk=start,
+            corner=start,
+            made=made,
+        )
+        if drain := spec.drain:
+            coefficient = drain.flow / (drain.level + drain.head) ** drain.exponent
+            built.drain = tank.Drain(area=drain.area, coefficient=coefficient, head=drain.head, exponent=drain.exponent)
+        built.ph = built.corner_ph = built.probe_ph = tank.equilibrium(built, built.bulk, 7.0)
+        return built
+
+    def _titrated(self, chemistry: Chemistry, liquid: Array, ph: float) -> Array:
+        """With the rig's own reagent where that leads there, so that a flow-through tank starts at rest."""
+        excess = imbalance(chemistry, liquid, ph)[0]
+        name, side = ("base", 1.0) if excess < 0.0 else ("acid", -1.0)
+        if name in self._pumps:
+            reagent = self.liquids[self._index[name]]
+            share = titrant_share(chemistry, liquid, reagent, side, ph)
+            if share < 1.0:
+                return liquid + share * (reagent - liquid)
+        liquid[STRONG] -= excess
+        return liquid
+
+    def schedule(self, event: Event) -> None:
+        """Add an event, at any time. It may use only weak acids and bases that the scenario has."""
+        if event.stream not in self._index:
+            raise BadKey("stream", f"no stream {event.stream!r}; {suggest(event.stream, self._index)}")
+        if event.flow is not None and event.stream in self._pumps:
+            raise BadKey("flow", "is set by the pump")
+        row = self._index[event.stream]
+        changes = [
+            Change(target, value, event.over, event.every)
+            for target, value in (
+                (self.flows[row : row + 1], event.flow),
+                (field_view(self.tank, "probe_lag"), event.probe_lag),
+            )
+            if value is not None
+        ]
+        if event.setpoint is not None:
+            changes.append(Change(self._setpoint, event.setpoint, every=event.every))
+        targets = {"contains": self.liquids[row], "makes": self.tank.made, "add": self.tank.bulk}
+        for key, liquid in self._event_liquids(event).items():
+            chemistry, totals = tabulate([*self._all_liquids, liquid])
+            if chemistry.count != self.tank.chemistry.count:
+                raise BadKey(key, "brings a weak acid or base that the scenario does not have")
+            if key == "contains":
+                value = self._scaled(self.tank.chemistry, totals[-1], event.stream)
+            else:
+                value = self._spec.load_scale * totals[-1] / (self.tank.volume if key == "add" else 1.0)
+            changes.append(Change(targets[key], value, event.over, event.every, adds=key == "add"))
+        for change in changes:
+            self._timeline.schedule(event.at, change)
+
+    def set_pump(self, name: str, flow: float) -> None:
+        """Run a pump at a nominal flow from now on."""
+        spec, full = self._spec, self._pumps[name].max_flow
+        speed = min(flow / full, 1.0)
+        if spec.pump_steps:
+            speed = round(speed * spec.pump_steps) / spec.pump_steps
+        flow = speed * full * spec.pump_gain if speed >= spec.pump_stall else 0.0
+        if flow != self.pump_flows[name]:
+            self.pump_flows[name] = flow
+            if name == "feed":
+                self.flows[0] = flow
+            else:
+                self._pipe.append((self.time + self._dead_time, self._index[name], flow))
+
+    def advance_to(self, time: float) -> None:
+        pipe, timeline = self._pipe, self._timeline
+        while True:
+            due = self.time + _SIMULTANEOUS
+            while pipe and pipe[0][0] <= due:
+                _, row, self.flows[row] = pipe.popleft()
+            while timeline.next_time <= due:
+                timeline.apply_next()
+            if time <= due:
+                return
+            until = min(time, timeline.next_time, pipe[0][0] if pipe else time)
+            self.ph, self._probe_ph = self._advance(self.flows, self.liquids, until - self.time)
+            self.time = until
+
+    def take_setpoint(self) -> float | None:
+        """The setpoint that an event has asked for since the last call."""
+        setpoint = self._setpoint.item()
+        if setpoint != setpoint:
+            return None
+        self._setpoint[0] = math.nan
+        return setpoint
+
+    def measure(self, sensor: str) -> float:
+        """A fresh reading by "probe" or a name under [sensors]; NaN if it fails."""
+        spec, chance = self._spec, self._random
+        if sensor == "temperature":
+            return self.temperature
+        if sensor == "flow":
+            return float(self.flows[0])
+        if sensor == "level":
+            return float(self.tank.volume / (1e3 * spec.drain.area)) if spec.drain else math.nan
+        if spec.dropouts and chance.random() < spec.dropouts:
+            return math.nan
+        ph = tank.equilibrium(self.tank, self.liquids[0], 7.0) if sensor == "inlet" else self._probe_ph
+        if spec.spikes and chance.random() < spec.spikes:
+            ph += chance.uniform(-SPIKE_PH, SPIKE_PH)
+        return float(ph + chance.gauss(0.0, spec.noise) + spec.drift_per_day * self.time / 86400.0)

@@ -1,0 +1,52 @@
+"""Run the board's own loop against a simulated plant."""
+
+from collections.abc import Callable
+
+from phloop.firmware_py.control.controller import Controller
+from phloop.firmware_py.control.loop import Loop
+from phloop.firmware_py.signals import Tick
+from phloop.firmware_py.system.clock import SimulatedClock
+from phloop.inputs.toml import BadKey, in_file
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import Scenario
+from phloop.sim.runs.plant_io import PlantIo
+from phloop.sim.runs.simulated_guard import simulated_guard
+from phloop.sim.runs.trace import Trace
+
+MAX_TICKS = 10_000_000
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario, law: str | None = None, seed: int = 0) -> None:
+        self.scenario = scenario
+        rig = scenario.rig.with_law(law) if law else scenario.rig
+        with in_file(scenario.name):
+            if scenario.plant.duration > MAX_TICKS * rig.control.period:
+                raise BadKey("plant.duration", f"is over the limit of {MAX_TICKS:,} periods")
+            self.plant, self.controller = Plant(scenario, seed), Controller(rig)
+        clock = SimulatedClock()
+        self.loop = Loop(self.controller, simulated_guard(rig, scenario), PlantIo(rig, self.plant, clock), clock)
+        self.trace = Trace(rig.control.period, rig.control.band)
+
+    def run(self, watch: Callable[[Tick], None] | None = None) -> Trace:
+        """`watch` is called after each tick, and may look at or disturb the plant, the guard and the controller."""
+
+        def after_tick(tick: Tick) -> None:
+            self.trace.add(tick, self.plant.ph)
+            setpoint = self.plant.take_setpoint()
+            if setpoint is not None:
+                self.controller.setpoint = setpoint
+            if watch:
+                watch(tick)
+
+        self.loop.run(self.scenario.plant.duration, after_tick)
+        return self.trace
+
+    @property
+    def fault(self) -> str:
+        """Why the guard has stopped dosing for good, if it has."""
+        guard = self.loop.guard
+        return "; ".join(guard.blocked_by) if guard.mode == "fault" else ""
+
+    def summary(self) -> dict[str, float | None]:
+        return self.trace.summary([event.at for event in self.scenario.plant.events])
