@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 FOLDERS := cli sim firmware_py drivers kernels inputs
 
-.PHONY: demo test lint bench arm64
+.PHONY: demo test lint bench arm64 mutants
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
@@ -16,6 +16,9 @@ bench: $(VENV)/.test
 	$(BIN)/phloop bench
 	$(BIN)/python benchmarks/real_run.py 30
 	$(BIN)/python benchmarks/peers.py
+
+mutants: $(VENV)/.test
+	$(BIN)/python tests/mutants.py
 
 arm64:
 	tests/arm64.sh $(abspath $(VENV))-arm64
