@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 FOLDERS := cli sim firmware_py drivers kernels inputs
 
-.PHONY: demo test lint bench arm64 mutants
+.PHONY: demo test lint wheels bench arm-test arm64 mutants
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
@@ -11,6 +11,13 @@ demo: $(VENV)/.product
 test: lint
 	tests/install-programs.sh
 	$(BIN)/pytest -n auto -q -p strict_ci
+
+wheels: $(VENV)/.wheels
+	rm -f dist/phloop-*.whl
+	$(BIN)/python -m precompile
+
+arm-test: wheels
+	$(BIN)/python tests/boards/arm.py $(abspath $(VENV))-boards
 
 bench: $(VENV)/.test
 	$(BIN)/phloop bench
@@ -28,7 +35,7 @@ lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	view=$$(mktemp -d) && trap 'rm -r "$$view"' EXIT && ln -s "$(CURDIR)" "$$view/phloop" && cd "$$view" && \
-	$(BIN)/mypy --config-file phloop/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" $(FOLDERS:%=-p phloop.%) && \
+	$(BIN)/mypy --config-file phloop/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" $(FOLDERS:%=-p phloop.%) -p phloop.precompile && \
 	$(BIN)/lint-imports --config phloop/pyproject.toml --no-cache
 
 $(BIN)/pip:
@@ -36,6 +43,10 @@ $(BIN)/pip:
 
 $(VENV)/.product: pyproject.toml setup.py | $(BIN)/pip
 	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.wheels: pyproject.toml setup.py | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[wheels]"
 	touch $@
 
 $(VENV)/.test: pyproject.toml setup.py | $(BIN)/pip

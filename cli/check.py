@@ -23,6 +23,7 @@ from phloop.firmware_py.state.folder import is_off
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import in_file
 from phloop.inputs.units import ML_PER_MIN, format_duration
+from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM
 
 OK, WARNING, PROBLEM = "ok", "warning", "problem"
 OLD_CALIBRATION = 30 * 86400.0
@@ -48,6 +49,13 @@ def _state(access: RigAccess) -> Iterator[Finding]:
         yield Finding(OK, "state", f"{access.folder}{', in use by a running controller' * access.running}")
     if access.folder and is_off(access.folder):
         yield Finding(WARNING, "state", "it was switched off; `phloop reset` allows dosing again")
+
+
+def _kernels() -> Iterator[Finding]:
+    if LIBRARY_PROBLEM:
+        yield Finding(WARNING, "install", LIBRARY_PROBLEM)
+    elif not COMPILED:
+        yield Finding(WARNING, "install", "the law is interpreted, which is slow; install a wheel from `make wheels`")
 
 
 def _sensors(access: RigAccess) -> Iterator[Finding]:
@@ -127,7 +135,7 @@ def _findings(access: RigAccess, zero_dac: bool) -> Iterator[Finding]:
     with in_file(access.name), opened(access, dosing=False) as access:  # first, because it stops the pumps
         build_law(access.rig)
         yield Finding(OK, "rig file", f"{access.name}{', on emulated hardware' * bool(access.scenario)}")
-        yield from (*_state(access), *_sensors(access), *_driven(access), *_pump_curves(access))
+        yield from (*_kernels(), *_state(access), *_sensors(access), *_driven(access), *_pump_curves(access))
         if access.devices:
             access.devices.problems()
             yield from _dacs(access, zero_dac)

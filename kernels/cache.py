@@ -22,15 +22,15 @@ import numpy as np
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 
+from phloop.kernels.precompiled import source_digest
+
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _KEEP_SECONDS = 7 * 86400
 
 
 @cache
 def _folder() -> Path:
-    sources = hashlib.sha256(f"{sys.version} {numba.__version__} {np.__version__}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        sources.update(path.read_bytes())
+    sources = hashlib.sha256(f"{sys.version} {numba.__version__} {np.__version__} {source_digest()}".encode())
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "phloop")
     return Path(os.environ.get("PHLOOP_CACHE_DIR") or user, f"kernels-{sources.hexdigest()[:24]}")
 

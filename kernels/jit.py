@@ -1,24 +1,46 @@
-"""`kernel` compiles a function where Numba is installed, and leaves it to the interpreter elsewhere."""
+"""`kernel` gives a function its fastest form here: precompiled from a wheel, compiled by Numba, or interpreted."""
 
+import os
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 from typing import Any, TypeVar, cast
+
+from phloop.kernels.precompiled import FOLDER, Library, Precompiled, Unusable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
-try:
-    import numba
-except ImportError:
-    COMPILED = False
-else:
-    from phloop.kernels.cache import CheckedCache
 
-    COMPILED = not numba.config.DISABLE_JIT
+def _wheel_library() -> tuple[Library | None, str]:
+    try:
+        return Library(FOLDER) if FOLDER.is_dir() else None, ""
+    except Unusable as problem:
+        return None, f"the precompiled kernels are not used, because {problem}; install the wheel again"
+
+
+def _has_numba() -> bool:
+    try:
+        return bool(find_spec("numba") and __import__("numba"))
+    except ImportError:  # installed, but not for this NumPy or this machine
+        return False
+
+
+_INTERPRET = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+LIBRARY, LIBRARY_PROBLEM = (None, "") if _INTERPRET else _wheel_library()
+_JUST_IN_TIME = not (_INTERPRET or LIBRARY) and _has_numba()
+COMPILED = bool(LIBRARY) or _JUST_IN_TIME
+
+if _JUST_IN_TIME:
+    import numba
+
+    from phloop.kernels.cache import CheckedCache
 
 
 def kernel(function: Function) -> Function:
-    if not COMPILED:
+    if LIBRARY:
+        return cast(Function, Precompiled(function, LIBRARY))
+    if not _JUST_IN_TIME:
         return function
     # Without Numba's runtime there is no reference counting, and a kernel that allocates does not compile.
     # Inlining lets LLVM see the records' fixed shapes through every call.
@@ -30,7 +52,7 @@ def kernel(function: Function) -> Function:
 
 def awaits_cache(function: Callable[..., Any]) -> bool:
     """Whether compiling this kernel in another process would spare this one the work."""
-    return COMPILED and cast(Any, function)._cache.is_wanting()
+    return _JUST_IN_TIME and cast(Any, function)._cache.is_wanting()
 
 
 def bind(function: Callable[..., Result], state: Any, *example: Any) -> Callable[..., Result]:
@@ -39,7 +61,9 @@ def bind(function: Callable[..., Result], state: Any, *example: Any) -> Callable
     The call can never compile again. It also skips the type check and NumPy's description of the record,
     which together take ten times as long as a small kernel.
     """
-    if not COMPILED:
+    if isinstance(function, Precompiled):
+        return function.bind(state, *example)
+    if not _JUST_IN_TIME:
         return partial(function, state)
     entry_point = cast(Any, function).compile(tuple(numba.typeof(value) for value in (state, *example)))
     return partial(entry_point, state.base.view("u1"))

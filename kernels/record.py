@@ -15,7 +15,7 @@ def _layout(annotation: Any) -> Any:
     if get_origin(annotation) is Annotated:
         element, *shape = get_args(annotation)
         return _layout(get_args(element)[0] if get_origin(element) is list else element), tuple(shape)
-    return _ELEMENTS.get(annotation) or annotation.layout
+    return _ELEMENTS.get(annotation) or annotation.member_layout
 
 
 class Record:
@@ -25,13 +25,16 @@ class Record:
     """
 
     layout: ClassVar[np.dtype[Any]]
+    member_layout: ClassVar[np.dtype[Any]]  # as a field of another record
 
     def __init_subclass__(cls) -> None:
         hidden = [name for name in cls.__annotations__ if hasattr(np.record, name)]
         if hidden:
             raise TypeError(f"{cls.__name__}: NumPy's own attributes would hide the fields {hidden}")
         fields = [(name, _layout(annotation)) for name, annotation in cls.__annotations__.items()]
-        cls.layout = np.dtype((np.record, fields), align=True)
+        # 32-bit ARM traps on an unaligned float, and a dtype made with np.record forgets its alignment.
+        cls.member_layout = np.dtype(fields, align=True)
+        cls.layout = np.dtype((np.record, cls.member_layout))
 
     def __new__(cls, **values: Any) -> Self:
         record = np.zeros(1, cls.layout)[0]

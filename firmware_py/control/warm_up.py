@@ -1,4 +1,4 @@
-"""Get a law ready before the loop starts: compile all of it or, without Numba, see that it is fast enough."""
+"""Get a law ready before the loop starts: compile all of it or, where it is interpreted, see that it is fast enough."""
 
 import math
 import pickle
@@ -11,7 +11,7 @@ from phloop.firmware_py.laws import find_law
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.toml import BadKey
 from phloop.inputs.units import format_duration
-from phloop.kernels.jit import COMPILED, awaits_cache
+from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM, awaits_cache
 
 INTERPRETED_SHARE = 0.5  # of the period, the most that an interpreted step may take
 
@@ -33,7 +33,9 @@ def _check_interpreted_speed(trial: Controller) -> None:
         slowest = max(slowest, time.thread_time() - began)
     if slowest > INTERPRETED_SHARE * trial.rig.control.period:
         took, needed = format_duration(slowest), format_duration(1.2 * slowest / INTERPRETED_SHARE)
-        raise BadKey("control.period", f"is too short without Numba: a step takes {took}; use {needed} or law 'pid'")
+        cure = LIBRARY_PROBLEM or "or install a precompiled wheel"
+        problem = f"is too short for an interpreted law: a step takes {took}; use {needed} or law 'pid'; {cure}"
+        raise BadKey("control.period", problem)
 
 
 def warm_up(rig: Rig, real_time: bool) -> None:

@@ -1,0 +1,1 @@
+"""Compile the kernels ahead of time, and pack them into wheels. It runs on a desktop, and is not installed."""
