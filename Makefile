@@ -8,7 +8,7 @@ FOLDERS := cli sim firmware_py drivers kernels inputs
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
 
-test: lint
+test: lint $(VENV)/gpio/RPi.GPIO $(VENV)/gpio/rpi-lgpio
 	tests/install-programs.sh
 	$(BIN)/pytest -n auto -q -p strict_ci
 
@@ -52,3 +52,7 @@ $(VENV)/.wheels: pyproject.toml setup.py | $(BIN)/pip
 $(VENV)/.test: pyproject.toml setup.py | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[test]"
 	touch $@
+
+# Both GPIO libraries are called RPi.GPIO, so each has a folder. Where one does not build, its tests are skipped.
+$(VENV)/gpio/%: | $(BIN)/pip
+	-$(BIN)/pip install -q --target $@ $*

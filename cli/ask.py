@@ -28,3 +28,9 @@ def ask(question: str, check: Callable[[str], Answer], advice: str, default: str
             if not terminal:
                 raise InputError(f"{question}: {error}") from None
             note(f"  {error}")
+
+
+def yes_or_no(text: str) -> bool:
+    if text.casefold() not in ("yes", "y", "true", "no", "n", "false"):
+        raise InputError(f"answer yes or no, not {text!r}")
+    return text.casefold() in ("yes", "y", "true")

@@ -9,11 +9,14 @@ from contextlib import closing
 from typing import NamedTuple
 
 from phloop.cli.calibrate import describe
+from phloop.cli.check_by_eye import Failed, try_cut_off, try_pumps
+from phloop.cli.options import positive
 from phloop.cli.rig_access import RigAccess, add_rig_options, find_rig, opened
 from phloop.cli.show import print_json
 from phloop.drivers.errors import DeviceError, explain
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.mcp4725 import Mcp4725
+from phloop.drivers.sysfs_pwm import board_warnings
 from phloop.firmware_py.control.controller import build_law
 from phloop.firmware_py.devices.calibration import PumpCurve
 from phloop.firmware_py.operator.rig_warnings import sizing_warnings, wiring_warnings
@@ -22,7 +25,7 @@ from phloop.firmware_py.rig.wiring import PH_SENSORS
 from phloop.firmware_py.state.folder import is_off
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import in_file
-from phloop.inputs.units import ML_PER_MIN, format_duration
+from phloop.inputs.units import ML_PER_MIN, TIME, format_duration
 from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM
 
 OK, WARNING, PROBLEM = "ok", "warning", "problem"
@@ -40,6 +43,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 if it could run, even with warnings; 1 for a problem; 2 for a bad rig file."
     add_rig_options(parser)
     parser.add_argument("--zero-dac", action="store_true", help="make each MCP4725 power up at zero")
+    parser.add_argument("--test", choices=("pumps", "cut-off"), help="run the pumps briefly, and ask what you see")
+    parser.add_argument(
+        "--cut-off-time", type=positive(TIME), default=5.0, metavar="TIME", help="the longest it may take; default 5s"
+    )
 
 
 def _state(access: RigAccess) -> Iterator[Finding]:
@@ -121,6 +128,12 @@ def _dacs(access: RigAccess, zero: bool) -> Iterator[Finding]:
         yield Finding(WARNING if level else OK, f"{name} pump", advice if level else "its DAC powers up at zero")
 
 
+def _pwm_channels(access: RigAccess) -> Iterator[Finding]:
+    for name, pump in access.rig.pumps.fitted().items():
+        if pump.driver == "sysfs-pwm" and not access.scenario:
+            yield from (Finding(WARNING, f"{name} pump", text) for text in board_warnings(pump.wiring, Hardware()))
+
+
 def _pump_curves(access: RigAccess) -> Iterator[Finding]:
     calibrations = access.calibrations().pumps
     for name, pump in access.rig.pumps.fitted().items():
@@ -139,15 +152,25 @@ def _findings(access: RigAccess, zero_dac: bool) -> Iterator[Finding]:
         if access.devices:
             access.devices.problems()
             yield from _dacs(access, zero_dac)
+    yield from _pwm_channels(access)
     yield from (Finding(WARNING, f"{name} pump", text) for name, text in sizing_warnings(access.rig))
     yield from (Finding(WARNING, key, text) for key, text in wiring_warnings(access.rig))
+
+
+def _guided(access: RigAccess, test: str, cut_off_time: float) -> Finding:
+    try:
+        return Finding(OK, test, try_pumps(access) if test == "pumps" else try_cut_off(access, cut_off_time))
+    except Failed as failure:
+        return Finding(PROBLEM, test, str(failure))
 
 
 def main(args: argparse.Namespace) -> int:
     access = find_rig(args)
     if args.zero_dac and access.running:
         raise InputError("--zero-dac: stop the controller first")
-    findings = list(_findings(access, args.zero_dac))
+    if args.zero_dac and args.test:
+        raise InputError("--zero-dac: run it before --test, not with it")
+    findings = [_guided(access, args.test, args.cut_off_time)] if args.test else list(_findings(access, args.zero_dac))
     problems, warnings = (sum(finding.level == level for finding in findings) for level in (PROBLEM, WARNING))
     if args.json:
         print_json({"ok": not problems, "findings": [finding._asdict() for finding in findings]})
@@ -155,5 +178,6 @@ def main(args: argparse.Namespace) -> int:
         for level, subject, text in findings:
             print(f"{level:<8} {subject}: {text}")
         verdict = f"Not ready: {problems} to fix" if problems else "Ready to run"
-        print(f"{verdict}; {warnings} warning{'s' * (warnings != 1)}. Nothing was dosed.")
+        if not args.test:
+            print(f"{verdict}; {warnings} warning{'s' * (warnings != 1)}. Nothing was dosed.")
     return 1 if problems else 0

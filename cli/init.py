@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from phloop.cli.ask import ask
+from phloop.cli.ask import ask, yes_or_no
 from phloop.cli.options import output_file
 from phloop.firmware_py.control.controller import build_law
 from phloop.firmware_py.rig import Rig
@@ -121,14 +121,16 @@ class _Interview:
 
     def driver_keys(self, table: str, driver: str, defaults: dict[str, Any]) -> dict[str, Any]:
         keys = {"driver": driver}
-        others = {f"{table}.{key}" for key in ("neutral", "shunt", "signal")}
+        instead = {"board": {"neutral", "shunt", "signal"}, "pin": {"channel"}}  # keys that take another's place
+        given = {name.removeprefix(f"{table}.") for name in self.extra}
         for key, default in defaults.items():
             name = f"{table}.{key}"
             if name in self.extra:
                 keys[key] = self.extra[name]
-            elif key != "board" or not others & set(self.extra):
+            elif not instead.get(key, set()) & given:
                 shown = default if default is None or isinstance(default, str) else literal(key, default)
-                keys[key] = self._answer(f"{name} ({COMMENTS[key]})", shown, _value, f"give --set {name}=...")
+                check = yes_or_no if key == "active_low" else _value
+                keys[key] = self._answer(f"{name} ({COMMENTS[key]})", shown, check, f"give --set {name}=...")
         return keys
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from phloop.cli.show import note
 from phloop.cli.target import add_target, find_folder, named_rig
 from phloop.firmware_py.devices.device_set import pumps_off
+from phloop.firmware_py.devices.hung_keeper import end_keeper
 from phloop.firmware_py.devices.pump_locks import holder
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state.command_socket import NoAnswer, request
@@ -54,6 +55,22 @@ def _latch(folder: Path) -> list[str]:
     return []
 
 
+def _answers(folder: Path) -> bool:
+    with suppress(NoAnswer, InputError):
+        return bool(request(folder, {"command": "status"}, ANSWER_TIME))
+    return False
+
+
+def _stop(rigs: list[Rig], folder: Path) -> list[str]:
+    """A hung keeper keeps its pins and ports from us, and the thread of its software PWM may outlive its loop."""
+    problems = [problem for rig in rigs for problem in pumps_off(rig)]
+    pulsing = any(pump.driver == "gpio-pwm" for rig in rigs for pump in rig.pumps.fitted().values())
+    if (problems or pulsing) and is_locked(folder) and not _answers(folder):
+        end_keeper(folder)
+        return [problem for rig in rigs for problem in pumps_off(rig)]
+    return problems
+
+
 def main(args: argparse.Namespace) -> int:
     try:
         folder = find_folder(args)
@@ -67,8 +84,7 @@ def main(args: argparse.Namespace) -> int:
     except (NoAnswer, InputError):
         pass
     rigs = _real_rigs(args, folder)
-    for rig in rigs:
-        problems += pumps_off(rig)
+    problems += _stop(rigs, folder)
     problems += [] if args.once or folder.is_dir() else _latch(folder)
     if not is_locked(folder) and (elsewhere := next(filter(None, map(holder, rigs)), None)):
         problems.append(f"a controller with --state {elsewhere} will start the pumps again; use that folder")

@@ -101,8 +101,10 @@ class _Ezo(Driver):
         line = self._line(deadline)
         if line == "*ER":
             raise _Refused("it refused a command")
-        if line in _TROUBLE:
-            raise DeviceError(_TROUBLE[line])
+        if motor := re.fullmatch(rf"\*UV,PUMPPWR,({_NUMBER})", line):
+            raise DeviceError(f"the motor has no power ({motor[1]} V); check its 12 V supply")
+        if trouble := _TROUBLE.get(line.partition(",")[0]):
+            raise DeviceError(trouble)
         return line
 
     def _ask(self, command: str, answer: str = "") -> str:

@@ -49,8 +49,11 @@ def _set_up(hardware: Hardware, pin: int, direction: str, **options: str) -> Any
         gpio.setwarnings(False)
         gpio.setmode(gpio.BCM)
         gpio.setup(pin, getattr(gpio, direction), **{key: getattr(gpio, name) for key, name in options.items()})
-    except RuntimeError as error:
-        raise DeviceError(f"{error}; join the group gpio, and on a Pi 5 install phloop[pi5], not [pi]") from None
+    except (RuntimeError, getattr(getattr(gpio, "lgpio", None), "error", RuntimeError)) as error:
+        cure = "join the group gpio; on a Pi 5 use rpi-lgpio, not RPi.GPIO"
+        if "busy" in str(error):
+            cure = "another program or an overlay has the pin; see `gpioinfo`"
+        raise DeviceError(f"{str(error).strip(chr(39))}; {cure}") from None
     return gpio
 
 

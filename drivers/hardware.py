@@ -1,11 +1,27 @@
 """The operating system's side of every driver. The emulated rig replaces this object, and nothing above it."""
 
+import importlib
 import os
+import sys
+import tempfile
 import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from phloop.drivers.errors import DeviceError
+
+
+def _import_gpio() -> Any:
+    """As it loads, lgpio makes a pipe in the working folder, and fails if it cannot. So it is lent a folder."""
+    os.environ.pop("LG_WD", None)  # it would make the pipe there, and still look for it here
+    in_memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None  # which a full or read-only disk leaves alone
+    with tempfile.TemporaryDirectory(dir=in_memory) as lent, ExitStack() as stack:
+        with suppress(OSError):  # there is no going back to a folder that this user may not enter
+            stack.callback(os.close, before := os.open(".", os.O_PATH))
+            stack.callback(os.fchdir, before)
+        os.chdir(lent)
+        return importlib.import_module("RPi.GPIO")
 
 
 class Hardware:
@@ -27,12 +43,12 @@ class Hardware:
 
     def gpio(self) -> Any:
         try:
-            from RPi import GPIO
+            return sys.modules.get("RPi.GPIO") or _import_gpio()
         except ImportError:
-            raise DeviceError("RPi.GPIO is not installed; install phloop[pi], or phloop[pi5] on a Pi 5") from None
+            cure = "run `sudo apt install python3-rpi-lgpio`, and make the environment with --system-site-packages"
+            raise DeviceError(f"no GPIO library is installed; {cure}") from None
         except RuntimeError as error:
             raise DeviceError(f"RPi.GPIO does not work on this machine: {error}") from None
-        return GPIO
 
     def port(self, name: str) -> str:
         """The serial device or network address to open for the one that the rig file names."""

@@ -49,6 +49,8 @@ class ModbusOutput(_Modbus):
         wiring = self._wiring
         count = wiring.zero + (wiring.full_scale - wiring.zero) * to_count(level, wiring.steps) / wiring.steps
         self._link.write(wiring, wiring.encode(count))
+        if count == wiring.zero and isinstance(wiring, PumpWiring):
+            self._link.confirm(wiring, wiring.encode(count))
 
 
 class ModbusPump(ModbusOutput):

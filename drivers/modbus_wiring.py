@@ -74,6 +74,11 @@ class ModbusWiring(Wiring):
     def words(self) -> int:
         return struct.calcsize(FORMATS[self.format]) // 2
 
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first register of a request, and how many there are."""
+        return self.register, self.words
+
     def check_neighbour(self, other: Wiring) -> None:
         if not isinstance(other, ModbusWiring):
             raise BadKey("port", "is taken by a device that does not speak Modbus")
@@ -100,6 +105,20 @@ class SensorWiring(ModbusWiring):
     table: Literal["holding", "input"] = "holding"
     scale: Number = 1.0
     offset: Number = 0.0
+    block: list[int] | None = None  # for a device that answers only a read of a whole group
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return (self.block[0], self.block[1]) if self.block else (self.register, self.words)
+
+    @model_validator(mode="after")
+    def _check_block(self) -> Self:
+        if self.block is not None and len(self.block) != 2:
+            raise BadKey("block", "must be its first register and its length, such as [2089, 10]")
+        first, count = self.span
+        if not (0 <= first <= self.register <= first + count - self.words and count <= min(125, 65536 - first)):
+            raise BadKey("block", f"must take in the value at register {self.register}, and be at most 125 long")
+        return self
 
     @model_validator(mode="after")
     def _check_scale(self) -> Self:

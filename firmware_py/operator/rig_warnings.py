@@ -65,6 +65,9 @@ def wiring_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
         wiring, pin = device.wiring, getattr(device.wiring, "pin", None)
         if pin in reserved:
             yield key, f"GPIO{pin} normally belongs to {reserved[pin]}; choose another pin"
+        if device.kind == "pump" and device.driver == "relay" and "active_low" not in wiring.model_fields_set:
+            cure = "if it is running now, cut its power and set active_low = true; then run `phloop check --test pumps`"
+            yield key, f"active_low is not given, and on most relay boards a low pin runs the pump: {cure}"
         if device.kind == "pump" and pin is not None and (pin in PULLED_UP) != getattr(wiring, "active_low", False):
             pull, cure = ("high", "pull-down") if pin in PULLED_UP else ("low", "pull-up")
             yield key, f"GPIO{pin} is pulled {pull} at power-up, which may run the pump; fit a 4.7 kohm {cure}"

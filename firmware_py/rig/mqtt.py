@@ -1,8 +1,9 @@
 """The rig file's `[mqtt]` table."""
 
+import hashlib
 import os
 import re
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -21,6 +22,8 @@ class Mqtt(Table):
     broker: str
     id: str  # no default: two rigs that shared one would obey each other's commands
     prefix: str = "phloop"
+    version: Literal["auto", "5", "3.1.1"] = "auto"
+    client_id: str | None = Field(default=None, min_length=1, max_length=256)
     interval: Duration = Field(default=5.0, ge=0.1, le=3600.0)
     commands: bool = False
     discovery: bool = True
@@ -38,6 +41,11 @@ class Mqtt(Table):
     @property
     def topic(self) -> str:
         return f"{self.prefix}/{self.id}"
+
+    @property
+    def client(self) -> str:
+        """Every broker must take an id of up to 23 letters and digits; none need take any other."""
+        return self.client_id or f"phloop{hashlib.sha256(self.topic.encode()).hexdigest()[:17]}"
 
     def endpoint(self) -> tuple[str, int]:
         found = _BROKER.fullmatch(self.broker)

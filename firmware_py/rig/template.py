@@ -15,8 +15,8 @@ PROBE_KEYS: dict[str, dict[str, Any]] = {
 # A pair is for the base pump and the acid pump.
 PUMP_KEYS: dict[str, dict[str, Any]] = {
     "gpio-pwm": {"pin": (18, 19)},
-    "sysfs-pwm": {"channel": (0, 1)},
-    "relay": {"pin": (17, 27), "active_low": False},
+    "sysfs-pwm": {"pin": (18, 19)},
+    "relay": {"pin": (17, 27), "active_low": None},
     "mcp4725": {"address": (0x62, 0x63)},
     "ezo-pmp": {"port": None},
     "modbus": {"port": None, "unit_id": 1, "register": (1, 2), "full_scale": 1000},
@@ -39,7 +39,7 @@ COMMENTS = {
     "scale": "pH for each count",
     "full_scale": "the count that gives max_flow",
     "pin": "BCM number, not the position on the header",
-    "active_low": "true if a low pin switches the relay on, as on most relay boards",
+    "active_low": "true if a low pin switches the relay on, as on most relay boards; wrong, off runs the pump",
     "address": "on I2C bus 1",
 }
 _HEAD = "# A phloop rig. Quantities carry their units. After any change, run `phloop check`."

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import select
 import threading
 import time
@@ -13,7 +14,7 @@ from phloop.sim.emulators.bench import Terminal
 
 
 class _Ezo:
-    FAULTS = ("garbage", "restarts", "low-voltage")
+    FAULTS: tuple[str, ...] = ("garbage", "restarts", "low-voltage")
     MODEL = ""
 
     def __init__(self, terminal: Terminal, real_time: bool) -> None:
@@ -60,6 +61,8 @@ class _Ezo:
             self._say("*RS", "*RE")
         elif fault in ("garbage", "low-voltage"):
             self._say(*(("7.\xff0", "*OK") if fault == "garbage" else ("*UV",)))
+        elif fault == "no-motor-power" and re.fullmatch(r"D,[\d.]+", command):
+            self._say("*UV,PUMPPWR,0.00", "*ER")
         elif (answer := self._answer(*command.split(","))) is None:
             self._say("*ER")
         else:
@@ -113,6 +116,7 @@ class EzoPh(_Ezo):
 
 
 class EzoPump(_Ezo):
+    FAULTS = (*_Ezo.FAULTS, "no-motor-power")
     MODEL = "PMP"
     doses_at_power_up, inverted = False, False
     _began, _millilitres, _running = 0.0, 0.0, False

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 from phloop.drivers.hardware import Hardware
-from phloop.drivers.sysfs_pwm import PI5_HEADER
 from phloop.sim.emulators.bench import Terminal
 from phloop.sim.emulators.ezo import EzoPh, EzoPump
 from phloop.sim.emulators.gpio import Gpio
@@ -69,7 +68,7 @@ class EmulatedHardware(Hardware):
         return sorted(folder.rpartition("/")[2] for folder in self._folders if folder.startswith(f"{path}/"))
 
     def link_target(self, path: str) -> str:
-        return PI5_HEADER if path.endswith("/pwmchip0/device") else "other.pwm"
+        return self._owner(path)[0].device
 
     def _owner(self, path: str) -> tuple[Any, str]:
         for folder, chip in self._folders.items():

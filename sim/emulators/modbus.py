@@ -43,31 +43,38 @@ class ModbusServer(socketserver.ThreadingTCPServer):
     def __init__(self) -> None:
         super().__init__(("127.0.0.1", 0), _Connection)
         self.address = f"tcp://127.0.0.1:{self.server_address[1]}"
-        self._terminals: dict[tuple[int, str, int], Terminal] = {}
+        self._terminals: dict[tuple[int, str, int], list[Terminal]] = {}  # by the register that a request names
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
     def attach(self, terminal: Terminal) -> None:
-        self._terminals[terminal.wiring.unit_id, terminal.wiring.table, terminal.wiring.register] = terminal
+        wiring = terminal.wiring
+        self._terminals.setdefault((wiring.unit_id, wiring.table, wiring.span[0]), []).append(terminal)
 
     def answer(self, unit: int, request: bytes) -> bytes:
         function = request[0]
         if function not in _TABLES:
             return bytes([function | 0x80, _ILLEGAL_FUNCTION])
-        terminal = self._terminals.get((unit, _TABLES[function], int.from_bytes(request[1:3])))
-        if terminal is None:
+        block = self._terminals.get((unit, _TABLES[function], int.from_bytes(request[1:3])), [])
+        block = [each for each in block if function > 4 or each.wiring.span[1] == int.from_bytes(request[3:5])]
+        if not block:
             return bytes([function | 0x80, _ILLEGAL_ADDRESS])
+        terminal = block[0]
         if terminal.fault == "unplugged":
             raise ConnectionResetError
         if terminal.fault == "silent":
             return b""
         if terminal.fault != "refuses":
             with suppress(ValueError, struct.error):
-                return self._read(terminal, function) if function <= 4 else self._write(terminal, request)
+                return self._read(block, function) if function <= 4 else self._write(terminal, request)
         return bytes([function | 0x80, _DEVICE_FAILURE])
 
     @staticmethod
-    def _read(terminal: Terminal, function: int) -> bytes:
-        words = _words(terminal)
+    def _read(block: list[Terminal], function: int) -> bytes:
+        first, count = block[0].wiring.span
+        words = [0] * count
+        for terminal in block:
+            start = terminal.wiring.register - first
+            words[start : start + terminal.wiring.words] = _words(terminal)
         data = bytes([words[0] & 1]) if function <= 2 else struct.pack(f">{len(words)}H", *words)
         return bytes([function, len(data)]) + data
 

@@ -16,12 +16,13 @@ class PwmChip:
 
     def __init__(self, number: int) -> None:
         self.path = f"{sysfs_pwm.ROOT}/pwmchip{number}"
+        self.device = "other.pwm" if number else sysfs_pwm.PI5_HEADER
         self.channels: dict[str, dict[str, str]] = {}  # those exported
         self._terminals: dict[str, Terminal] = {}
         self._refusals = 0
 
     def attach(self, terminal: Terminal) -> None:
-        self._terminals[f"pwm{terminal.wiring.channel}"] = terminal
+        self._terminals[f"pwm{terminal.wiring.channel_on(self.device)}"] = terminal
 
     def names(self) -> list[str]:
         return list(self.channels)

@@ -54,6 +54,7 @@ def test_each_example_is_well_sized_and_reaches_its_setpoint(phloop, path):
 def test_init_writes_a_working_rig_for_every_driver(phloop, probe, pump):
     ports = {"probe__port": "/dev/a"} if "port" in PROBE_KEYS[probe] else {}
     ports |= {"pumps__base__port": "/dev/b", "pumps__acid__port": "/dev/c"} if pump == "ezo-pmp" else {}
+    ports |= {"pumps__base__active_low": "true", "pumps__acid__active_low": "false"} if pump == "relay" else {}
     assert phloop("init", *ANSWERS, "--acid=HCl=1%", f"--probe={probe}", f"--pump={pump}", *sets(**ports))[0] == 0
     assert result(phloop, "check", "--emulate", "--fast")["ok"]
 
@@ -66,6 +67,19 @@ def test_init_asks_and_takes_defaults(phloop, monkeypatch):
     rig = load_rig('a "b".toml')
     assert (rig.name, rig.tank.volume, rig.control.setpoint, rig.probe.wiring.channel) == ('a "b"', 2.5, 6.5, 2)
     assert (rig.pumps.base, rig.pumps.acid.wiring.pin, rig.pumps.acid.wiring.active_low) == (None, 5, True)
+
+
+@pytest.mark.parametrize(("typed", "active_low"), [("", None), ("\n", None), ("maybe\n", None), ("Yes\n", True)])
+def test_a_relays_polarity_has_no_default(phloop, monkeypatch, typed, active_low):
+    monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+    status, _, err = phloop("init", *ANSWERS, "--pump=relay")
+    if active_low is None:
+        assert (status, "active_low" in err, Path("rig.toml").exists()) == (2, True, False)
+        return
+    assert load_rig("rig.toml").pumps.base.wiring.active_low
+    assert "active_low is not given" not in warnings(phloop)
+    Path("rig.toml").write_text(Path("rig.toml").read_text().replace("active_low =", "#"))
+    assert "active_low is not given" in warnings(phloop)
 
 
 def test_the_tables_that_init_comments_out_work(phloop):
@@ -121,7 +135,7 @@ def test_bad_input_gets_one_line(phloop, words, cause):
         (sets(tank__flow="1L/min", feed__HCl="10mM"), "too small: the feed needs 100 mL/min"),
         (sets(tank__flow="1L/min", feed__HCl="1mM"), "14.4 L a day"),
         (sets(tank__flow="1L/min", feed__HCl="0.01mM"), "too large"),
-        (["--volume=1L", "--base=NaOH=5M", "--pump=relay"], "too coarse"),
+        (["--volume=1L", "--base=NaOH=5M", "--pump=relay", *sets(pumps__base__active_low="false")], "too coarse"),
         (["--volume=100m3"], "too small"),
         (sets(pumps__base__pin=5), "pulled high at power-up"),
         (["--pump=relay", *sets(pumps__base__active_low="true")], "pulled low at power-up"),

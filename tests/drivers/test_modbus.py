@@ -6,12 +6,13 @@ import socket
 import struct
 import threading
 import tty
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support_devices import eventually, pymodbus_server
+from pymodbus.framer import FramerRTU
+from support_devices import MODBUS, Rigged, eventually, pymodbus_server
 
 from phloop.drivers.errors import DeviceError
 from phloop.drivers.hardware import Hardware
@@ -20,7 +21,7 @@ from phloop.drivers.modbus_wiring import PumpWiring, SensorWiring
 from phloop.firmware_py.devices.device_set import Devices
 from phloop.firmware_py.signals import Command
 from phloop.firmware_py.system.clock import SystemClock
-from phloop.inputs.toml import validate
+from phloop.inputs.toml import BadKey, validate
 from phloop.inputs.units import ML_PER_MIN
 from support import make_rig
 
@@ -59,7 +60,8 @@ def test_a_probe_and_a_pump_share_a_tcp_port():
 
 
 @contextmanager
-def null_modem():
+def null_modem(echo=False, noise=b""):
+    """An adapter at the left end that may hear what it sends, and may give `noise` as the line turns round."""
     (left, left_end), (right, right_end), done = os.openpty(), os.openpty(), threading.Event()
     tty.setraw(left_end)
     tty.setraw(right_end)
@@ -67,7 +69,10 @@ def null_modem():
     def carry():
         while not done.is_set():
             for source in select.select([left, right], [], [], 0.05)[0]:
-                os.write(left + right - source, os.read(source, 256))
+                frame = os.read(source, 256)
+                for byte in frame * (echo and source == left):
+                    os.write(left, bytes([byte]))
+                os.write(left + right - source, noise * (source == right) + frame)
 
     thread = threading.Thread(target=carry)
     thread.start()
@@ -80,9 +85,42 @@ def null_modem():
             os.close(descriptor)
 
 
-def test_a_probe_and_a_pump_share_a_serial_line():
-    with null_modem() as (ours, theirs), pymodbus_server([6420, 777], serial=theirs) as (_, writes):
+@pytest.mark.parametrize("noise", [b"", b"\0"])
+@pytest.mark.parametrize("echo", [False, True])
+def test_a_probe_and_a_pump_share_a_serial_line(echo, noise):
+    with null_modem(echo, noise) as (ours, theirs), pymodbus_server([6420, 777], serial=theirs) as (_, writes):
         exercise(ours, writes)
+
+
+@pytest.mark.parametrize("level", [0.0, 1.0])
+@pytest.mark.parametrize("keys", [{"full_scale": 1000}, {"table": "coil"}, {"full_scale": 9, "format": "float32"}])
+def test_an_adapters_echo_confirms_nothing(keys, level):
+    with null_modem(echo=True) as (ours, _):
+        wiring = validate(PumpWiring, {"port": ours, "register": 1, "timeout": "50 ms"} | keys)
+        with closing(ModbusPump(wiring, Hardware())) as pump, pytest.raises(DeviceError, match="no answer"):
+            pump.write(level)
+
+
+@pytest.mark.parametrize(("read_back", "problem"), [("0302 01f4", "still holds 500"), ("8302", ""), ("", "no answer")])
+def test_a_stop_on_a_serial_line_is_read_back(read_back, problem):
+    """From a drive that is in local mode, from a register that is only for writing, and from nothing."""
+
+    def serve():
+        while select.select([device], [], [], 0.5)[0]:
+            request = os.read(device, 256)
+            body = request[:1] + bytes.fromhex(read_back)
+            answer = body + FramerRTU.compute_CRC(body).to_bytes(2) if read_back else b""
+            os.write(device, request if request[1] == 6 else answer)
+
+    with null_modem() as (ours, theirs):
+        device = os.open(theirs, os.O_RDWR | os.O_NOCTTY)
+        wiring = validate(PumpWiring, {"port": ours, "register": 1, "full_scale": 1000, "timeout": "0.4 s"})
+        with closing(ModbusPump(wiring, Hardware())) as pump:
+            (thread := threading.Thread(target=serve)).start()
+            with pytest.raises(DeviceError, match=problem) if problem else nullcontext():
+                pump.write(0.0)
+        thread.join()
+        os.close(device)
 
 
 def test_a_silent_serial_line_is_given_up_on():
@@ -172,3 +210,25 @@ def test_a_server_without_single_writes_gets_multiple_ones():
 def test_a_stop_that_is_answered_with_another_value_is_not_confirmed():
     with scripted_server(lambda request: request[:3] + b"\x01\xf4") as keys, pytest.raises(DeviceError):
         ModbusPump(validate(PumpWiring, keys | {"full_scale": 1000, "timeout": "2 s"}), Hardware()).write(0.0)
+
+
+ARC = {"register": 2091, "block": [2089, 10], "format": "float32", "order": "CDAB"}
+
+
+def test_a_probe_that_answers_only_for_a_whole_block():
+    """As Hamilton's Arc: ten registers from 2089, of which the third and fourth are the pH, low word first."""
+
+    def answer(request):
+        whole = request == struct.pack(">BHH", 3, 2089, 10)
+        return struct.pack(">BB10H", 3, 20, 4096, 0, *ORDERS["CDAB"], *[7] * 6) if whole else b"\x83\x02"
+
+    with scripted_server(answer) as keys:
+        assert ModbusSensor(validate(SensorWiring, keys | ARC), Hardware()).read() == pytest.approx(6.42)
+    with Rigged(probe=MODBUS | ARC) as rigged:
+        assert rigged.read().value == pytest.approx(6.0, abs=1e-3)
+
+
+@pytest.mark.parametrize("block", [[], [2089], [2092, 10], [2089, 3], [2000, 126], [-1, 3000]])
+def test_a_block_must_hold_the_value(block):
+    with pytest.raises(BadKey, match="block"):
+        validate(SensorWiring, ARC | {"port": "/dev/x", "block": block})

@@ -2,13 +2,14 @@ import math
 import re
 
 import pytest
-from support_devices import EZO_PH, PUMPS, Rigged
+from support_devices import ACID, EZO_PH, PUMPS, Rigged
 
 from phloop.drivers.errors import DeviceError
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.mcp4725 import Mcp4725
-from phloop.drivers.sysfs_pwm import SysfsPwm, SysfsWiring
+from phloop.drivers.sysfs_pwm import SysfsPwm, SysfsWiring, board_warnings
 from phloop.firmware_py.devices.device_set import pumps_off
+from phloop.inputs.errors import InputError
 
 
 def rigged_with(pump, **changes):
@@ -150,3 +151,62 @@ def test_swapped_ezo_ports_are_named():
         probe, pump = rigged.chips["probe"], rigged.chips["pumps.base"]
         probe.address, pump.address = pump.address, probe.address
         assert ["swapped" in problem for problem in rigged.open().problems()] == [True, True]
+
+
+def test_an_ezo_pump_without_motor_power_says_so():
+    with rigged_with("ezo-pmp") as rigged:
+        rigged.open()
+        rigged.emulator.break_device("base", "no-motor-power")
+        rigged.drive(100.0)
+        assert "the motor has no power (0.00 V)" in rigged.devices.sense().device_faults[0]
+
+
+@pytest.fixture
+def pwm_board(tmp_path, monkeypatch):
+    """Makes the files of a board with this PWM device, and gives their folder."""
+    monkeypatch.setattr("phloop.drivers.sysfs_pwm.ROOT", str(tmp_path / "pwm"))
+    monkeypatch.setattr("phloop.drivers.sysfs_pwm.SOUND", str(tmp_path / "sound"))
+
+    def make(device, sound_card="vc4hdmi0"):
+        files = {"sound/card0/id": sound_card, "pwm/pwmchip0/npwm": "4"}
+        for channel in range(4):
+            files |= {f"pwm/pwmchip0/pwm{channel}/period": "0", f"pwm/pwmchip0/pwm{channel}/polarity": "normal"}
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text + "\n")
+        (tmp_path / "pwm/pwmchip0/device").symlink_to(f"../../{device}")
+        return tmp_path / "pwm/pwmchip0"
+
+    return make
+
+
+PI4, PI5 = "fe20c000.pwm", "1f00098000.pwm"
+
+
+@pytest.mark.parametrize(("device", "pin", "channel"), [(PI4, 18, 0), (PI4, 13, 1), (PI5, 18, 2), (PI5, 13, 1)])
+def test_sysfs_pwm_finds_the_channel_of_a_pin(pwm_board, device, pin, channel):
+    chip = pwm_board(device)
+    SysfsPwm(SysfsWiring(pin=pin), Hardware()).write(0.5)
+    assert [path.parent.name for path in chip.glob("*/duty_cycle")] == [f"pwm{channel}"]
+
+
+@pytest.mark.parametrize(
+    ("device", "card", "keys", "words"),
+    [
+        (PI5, "vc4hdmi0", {"channel": 0}, ["GPIO12 on this Pi 5"]),
+        (PI5, "vc4hdmi0", {"pin": 18}, []),
+        (PI4, "Headphones", {"pin": 18}, ["audio=off"]),
+        (PI4, "vc4hdmi0", {"channel": 0}, []),
+    ],
+)
+def test_sysfs_pwm_warns_of_a_pi_4s_channels_on_a_pi_5_and_of_the_jack(pwm_board, device, card, keys, words):
+    pwm_board(device, card)
+    warnings = board_warnings(SysfsWiring(**keys), Hardware())
+    assert all(each in text for each, text in zip(words, warnings, strict=True))
+
+
+@pytest.mark.parametrize("acid", [{"pin": 12}, {"channel": 0}, {"channel": 2}])
+def test_two_pumps_that_may_share_a_pwm_channel_are_refused(acid):
+    driver = {"driver": "sysfs-pwm"}
+    with pytest.raises(InputError, match="same PWM channel"):
+        Rigged(pumps={"base": driver | {"pin": 18}, "acid": ACID | driver | acid})

@@ -27,7 +27,8 @@ from phloop.inputs.errors import InputError, suggest
 COMMANDS = ("setpoint", "hold", "auto", "stop", "reset", "note")  # not `manual`: a message can arrive late
 MAX_PAYLOAD = 1024
 MAX_PACKET = 65536  # the broker drops what is larger, so it never takes up memory here
-KEEPALIVE = 15
+KEEPALIVE = LONGEST_PAUSE = 15  # seconds
+V5, V3 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
 URGENT = ("setpoint", "mode", "blocked_by", "alarms", "faults")  # a change is published without waiting
 
 
@@ -61,24 +62,40 @@ class Bridge:
         self._wake, self._new_connection = threading.Event(), threading.Event()
         self._sent: dict[str, str] = {}
         self._state_due, self._urgent, self._reported = -math.inf, [None], ""
+        self._accepted = self._version_in_doubt = False
+        self._switch_due = -math.inf
         # Only version 5 marks a retained command that arrives live, and lets a client bound what it is sent.
-        self.client = client = Client(CallbackAPIVersion.VERSION2, self._topic, protocol=MQTTProtocolVersion.MQTTv5)
+        self.client = self._new_client(V3 if settings.version == "3.1.1" else V5)
+
+    def _new_client(self, protocol: MQTTProtocolVersion) -> Client:
+        settings = self._settings
+        client = Client(CallbackAPIVersion.VERSION2, settings.client, protocol=protocol)
         client.will_set(f"{self._topic}/availability", "offline", qos=1, retain=True)
         client.username_pw_set(settings.username, os.environ.get(PASSWORD_VARIABLE, settings.password))
         if settings.secure:
             client.tls_set_context(settings.tls_context())
-        client.reconnect_delay_set(1, 15)
+        client.reconnect_delay_set(1, LONGEST_PAUSE)
         client.on_connect, client.on_message = self._on_connect, self._on_message
         client.on_connect_fail = lambda *_: self._report(f"cannot connect: {sys.exception()}")
         client.on_disconnect = self._on_disconnect
-        self._accepted = False
+        return client
 
     def connect(self) -> None:
+        # A clean start, which paho gives 3.1.1 by itself: commands sent while this rig was away must not be waiting.
         properties = Properties(PacketTypes.CONNECT)
         properties.MaximumPacketSize = MAX_PACKET
-        # A clean start: commands sent while this rig was away must not be waiting for it.
-        self.client.connect_async(*self._settings.endpoint(), KEEPALIVE, clean_start=True, properties=properties)
+        options: dict[str, Any] = {"clean_start": True, "properties": properties} if self.client.protocol == V5 else {}
+        self.client.connect_async(*self._settings.endpoint(), KEEPALIVE, **options)
         self.client.loop_start()
+
+    def _try_other_version(self, now: float) -> None:
+        """A broker that does not speak a version may say so, or only hang up."""
+        if self._settings.version == "auto" and self._version_in_doubt and now >= self._switch_due:
+            self.client.disconnect()
+            self.client.loop_stop()
+            self._version_in_doubt, self._switch_due = False, now + LONGEST_PAUSE
+            self.client = self._new_client(V3 if self.client.protocol == V5 else V5)
+            self.connect()
 
     def run(self) -> None:
         """However the process ends, the broker publishes the will."""
@@ -90,6 +107,7 @@ class Bridge:
 
     def publish(self, now: float) -> None:
         """Nothing is queued for a broker that is down or behind: only the latest state matters."""
+        self._try_other_version(now)
         if not self.client.is_connected() or self.client.want_write():
             return
         if self._new_connection.is_set():  # the broker may have forgotten everything
@@ -117,11 +135,12 @@ class Bridge:
                 self._sent[topic] = payload
 
     def _on_connect(self, client: Client, _: object, flags: object, reason: ReasonCode, properties: object) -> None:
-        self._accepted = not reason.is_failure
+        self._accepted, self._version_in_doubt = not reason.is_failure, reason == "Unsupported protocol version"
         self._report("connected" if self._accepted else f"refused the connection: {reason}")
         if self._accepted:
             if self._settings.commands:
-                client.subscribe(f"{self._topic}/command/+", options=SubscribeOptions(retainAsPublished=True))
+                options = SubscribeOptions(retainAsPublished=True) if client.protocol == V5 else None
+                client.subscribe(f"{self._topic}/command/+", options=options)
             self._new_connection.set()
             self._wake.set()
 
@@ -129,6 +148,7 @@ class Bridge:
         if self._accepted:
             self._report("connection lost; if this keeps happening, check that no other rig has the same mqtt.id")
         elif not self._reported.startswith("refused"):
+            self._version_in_doubt = True
             self._report("closed the connection; check the port, mqtt:// or mqtts://, and the certificates")
         self._accepted = False
 

@@ -3,10 +3,14 @@
 import json
 import os
 import re
+import select
 import signal
+import socket
+import socketserver
 import subprocess
+import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import reduce
 
 import pytest
@@ -137,6 +141,42 @@ def test_retained_malformed_and_out_of_range_commands_are_ignored_and_logged(run
             wait_for(lambda: run.ask("status")["mode"] == "off")
             assert len(wait_for(lambda: run.logged("switched off") and run.logged("setpoint 7.1"))) < 100
     run.ask("reset")
+
+
+@contextmanager
+def strict_3_1_1(broker, refusal):
+    """Mosquitto, behind a door that takes only what the 3.1.1 standard obliges a broker to take."""
+
+    class Door(socketserver.BaseRequestHandler):
+        def handle(self):
+            connect = self.request.recv(4096)
+            header = connect[connect.index(b"MQTT") + 4 :]
+            client_id = header[6 : 6 + int.from_bytes(header[4:6])]
+            if header[0] != 4 or not re.fullmatch(rb"[0-9a-zA-Z]{1,23}", client_id):
+                self.request.sendall(refusal)
+                return
+            with socket.create_connection(("127.0.0.1", broker.port)) as inner, suppress(OSError):
+                inner.sendall(connect)
+                while data := (source := select.select([inner, self.request], [], [])[0][0]).recv(4096):
+                    (self.request if source is inner else inner).sendall(data)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Door) as door:
+        door.daemon_threads = True
+        threading.Thread(target=door.serve_forever, args=(0.05,), daemon=True).start()
+        yield f"127.0.0.1:{door.server_address[1]}"
+        door.shutdown()
+
+
+@pytest.mark.parametrize("refusal", [b"\x20\x02\x00\x01", b""], ids=["refuses", "hangs up"])
+def test_a_broker_that_speaks_only_3_1_1(run, tmp_path, refusal):
+    run.ask("setpoint", setpoint=7.0)
+    with Broker(tmp_path) as broker, strict_3_1_1(broker, refusal) as address:
+        broker.send("phloop/a/command/stop", "old", retain=True)
+        with bridged(run, broker=address, commands=True) as bridge:
+            wait_for(lambda: bridge.publish(0.0) or broker.state("a"), 30)
+            broker.send("phloop/a/command/setpoint", "7.4")
+            wait_for(lambda: run.ask("status")["setpoint"] == 7.4, 30)
+    assert run.ask("status")["mode"] == "auto"
 
 
 def test_nothing_piles_up_for_a_broker_that_has_stalled(run, tmp_path, monkeypatch):
