@@ -10,14 +10,14 @@ import numpy as np
 
 from phloop.cli.options import add_json, option, output_file, plot_file, positive
 from phloop.cli.show import note, print_json
-from phloop.cli.tables import add_table, check_outputs, tell_columns
+from phloop.cli.tables import add_table, check_outputs, electrode_of, offers_commands, tell_columns
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.rig.curve import curve_text, read_curve
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.species import Catalogue, Liquid
-from phloop.inputs.table import DataTable
+from phloop.inputs.tables.table import DataTable
 from phloop.inputs.units import ML, ML_PER_MIN, parse_number
-from phloop.sim.fit.titration import PORTION, read_titration
+from phloop.sim.fit.titration import PORTION, Reading, read_titration
 
 if TYPE_CHECKING:
     from phloop.sim.fit.fit import Fit
@@ -51,6 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rig", type=Path, help="advise on this rig's reagent and pump")
     parser.add_argument("--plot", type=plot_file, metavar="FILE")
     add_json(parser)
+    parser.add_argument("file", type=Path, metavar="FILE", help="delimited text or a workbook")
     add_table(parser, volume="the titrant added so far")
 
 
@@ -121,18 +122,22 @@ def _save(fit: "Fit", path: Path) -> None:
             read_curve(path)
         except InputError as error:
             raise InputError(f"--save will not replace {error}") from None
-    holds = f"holds from pH {fit.holds[0]:.1f} to {fit.holds[1]:.1f}" if fit.holds else "does not follow the points"
+    if not fit.holds:
+        raise InputError("nothing is saved, as the curve holds nowhere; check the probe, --sample and --titrant")
+    holds = f"holds from pH {fit.holds[0]:.1f} to {fit.holds[1]:.1f}"
     acids = list(zip(fit.mixture.pka, fit.mixture.molarity, strict=True))
     path.write_text(curve_text(fit.mixture.strong, acids, f"A liquid fitted by phloop fit. It {holds}."), "utf-8")
 
 
+@offers_commands
 def main(args: argparse.Namespace) -> int:
     if importlib.util.find_spec("scipy") is None:
         raise RunError("fitting needs scipy: pip install scipy, or fit on a desktop and copy the curve file")
     check_outputs(args.file, args.save, args.plot)
-    table = DataTable(args.file, args.sheet)
-    measured, chosen, notes = read_titration(table, args.sample, args.titrant, args.volume, args.ph)
-    columns = tell_columns(chosen)
+    how = Reading(args.volume, args.ph, electrode_of(args), args.series, args.increments)
+    table = DataTable(args.file, args.sheet[-1] if args.sheet else None)
+    measured, chosen, notes = read_titration(table, args.sample, args.titrant, how)
+    columns = tell_columns({role: str(choice) for role, choice in chosen.items()})
 
     from phloop.sim.fit.fit import fit_titration  # only now, so that a bad file is refused without waiting for scipy
     from phloop.sim.fit.plot import plot_fit

@@ -43,7 +43,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         if name in words[:1]:
             module = importlib.import_module(f"phloop.cli.{name}")
             module.configure(command)
-            command.set_defaults(main=module.main)
+            command.set_defaults(main=module.main, words=words)
     return parser.parse_args(words or ["--help"])
 
 

@@ -30,7 +30,8 @@ class IrbfCurve:
     def _nodes(self, node: Callable[[int, float], float], ph: Array) -> Array:
         return np.array([[node(FORMS[self.form], each - centre) for centre in self.centres] for each in ph])
 
-    def _curve_rows(self, ph: ArrayLike) -> Array:
+    def curve_rows(self, ph: ArrayLike) -> Array:
+        """What each weight adds to the amount, at each pH."""
         points = np.append(np.asarray(ph, dtype=float), self.reference)
         rows = np.column_stack([points, self._nodes(integrated_bell, points)])
         return np.column_stack([np.ones(len(rows) - 1), rows[:-1] - rows[-1]])
@@ -41,14 +42,14 @@ class IrbfCurve:
 
     def fit(self, ph: ArrayLike, amounts: ArrayLike, errors: ArrayLike = 1.0) -> Self:
         """Eq. 12 or 13 through points of the curve, whose `errors` weigh them against each other."""
-        return replace(self, weights=_least_squares(self._curve_rows(ph), amounts, errors).tolist())
+        return replace(self, weights=_least_squares(self.curve_rows(ph), amounts, errors).tolist())
 
     def fit_slope(self, ph: ArrayLike, slopes: ArrayLike, at_reference: float = 0.0, errors: ArrayLike = 1.0) -> Self:
         """Eq. 10 or 11 through points of the slope, as the paper trains it."""
         return replace(self, weights=[at_reference, *_least_squares(self._slope_rows(ph), slopes, errors).tolist()])
 
     def amount(self, ph: ArrayLike) -> Array:
-        return self._curve_rows(ph) @ np.asarray(self.weights)
+        return self.curve_rows(ph) @ np.asarray(self.weights)
 
     def slope(self, ph: ArrayLike) -> Array:
         return self._slope_rows(ph) @ np.asarray(self.weights[1:])

@@ -15,7 +15,8 @@ from phloop.inputs.errors import InputError
 from phloop.inputs.units import ML
 from phloop.kernels.record import Array
 from phloop.sim.fit.acids import PH_ERROR, WATER, Misfit, Mixture, Reagent, fit_acids, noise_of
-from phloop.sim.fit.titration import LEAST_POINTS, Titration
+from phloop.sim.fit.irbf import fit_irbf
+from phloop.sim.fit.titration import FALL, LEAST_POINTS, Titration
 
 Mask = NDArray[np.bool_]
 MOST_FITTED = 400  # points; a denser titration is thinned for the search
@@ -26,7 +27,11 @@ HOLDS_PH = 0.1
 PROBE_DOUBT = 0.7  # pH by which readings may pass the titrant's own
 LEAST_SPAN = 0.2  # pH
 SPARSE = 0.15  # the gap around an end point, as a share of its volume
+MOST_SLIPS = 0.2  # of the points
+MOST_MISFIT = 0.5  # pH; a curve further than this from its points tells a controller nothing
+SCATTERED = 0.1  # pH
 DOUBTFUL_SHIFT = 0.2  # pH; more than activities explain
+_DISORDER = "no curve fits: the points do not rise or fall as in one titration; are the columns right?"
 
 
 class EndPoint(NamedTuple):
@@ -80,19 +85,13 @@ class Fit:
     @cached_property
     def irbf(self) -> tuple[IrbfCurve, float]:
         """Pishvaie and Shahrokhi's curve of the titrant's share of the volume, and its RMS misfit in pH."""
-        ph, misfit = self.points.ph, Misfit(self.points)
-        low, high = np.floor(ph.min()), np.ceil(ph.max())
-        centres = np.linspace(low, high, int(min(high - low + 1, len(ph) - 3)))
-        share = misfit.ratio / (1.0 + misfit.ratio)
-        errors = (
-            misfit.error(self.mixture) / np.abs(misfit.titrant.imbalance(self.mixture)[0]) / (1.0 + misfit.ratio) ** 2
-        )
-        curve = IrbfCurve(centres=centres.tolist()).fit(ph, share, errors)
-        return curve, rms((curve.amount(ph) - share) / errors) * PH_ERROR
+        return fit_irbf(self.points, self.mixture)
 
     def remarks(self) -> list[str]:
         """What the data cannot tell, or tell only with a doubt."""
         remarks = []
+        if (misfit := rms(self.misfit_ph(self.mixture))) > SCATTERED:
+            remarks.append(f"the points lie {misfit:.2f} pH from the curve, so every figure is rough")
         if not self.end_points:
             remarks.append("no end point: the curve has no jump within the titrant added; titrate further to find one")
         for end in self.end_points:
@@ -159,25 +158,58 @@ def _follow(points: Titration, mixture: Mixture) -> Mask:
 
 def _check(points: Titration) -> None:
     if len(np.unique(points.volume)) < LEAST_POINTS:
-        raise InputError(f"fewer than {LEAST_POINTS} points lie on a rising or falling curve; are the columns right?")
+        raise InputError(_DISORDER)
     if np.ptp(points.ph) < LEAST_SPAN:
         raise InputError(f"pH moves by less than {LEAST_SPAN}, too little to fit; add more or stronger titrant")
     titrant = Reagent(points.titrant, np.array([np.median(points.ph), points.ph[-2] - points.side * PROBE_DOUBT]))
     if points.side * titrant.imbalance()[0][0] <= 1e-7 or points.side * titrant.imbalance(WATER)[0][1] <= 0.0:
         trend = "rises" if points.side > 0.0 else "falls"
-        raise InputError(f"pH {trend} from {points.ph[0]:.2f} to {points.ph[-1]:.2f}, which this --titrant cannot do")
+        raise InputError(
+            f"no curve fits: pH {trend} from {points.ph[0]:.2f} to {points.ph[-1]:.2f}, which this --titrant cannot do"
+        )
+
+
+def _check_one_curve(points: Titration) -> None:
+    """Unlike a slip or two, the start of another sample takes the pH back and keeps it there."""
+    if len(points.ph) < 5:
+        return
+    steady = np.median(np.lib.stride_tricks.sliding_window_view(points.ph, 5), axis=1)
+    side = np.sign(np.sum(np.sign(np.diff(steady)))) or points.side  # the way of most steps, not of the whole
+    back = np.maximum.accumulate(side * steady) - side * steady
+    if back.max() > FALL:
+        line = points.lines[np.argmax(back > FALL) + 2]
+        raise InputError(
+            f"no curve fits: the pH goes back by {back.max():.1f} near line {line}. If another sample starts there, "
+            "give each its own file, with volumes from zero; if not, are the columns right?"
+        )
+
+
+def _check_fit(fit: Fit, count: int) -> None:
+    misfit, span = rms(fit.misfit_ph(fit.mixture)), float(np.ptp(fit.points.ph))
+    if misfit > min(MOST_MISFIT, 0.15 * span):
+        raise InputError(
+            f"no curve fits: the best is {misfit:.2g} pH from the points, which span {span:.2g} pH; "
+            "are the columns right, and their units, --sample and --titrant?"
+        )
+    if (left_out := count - len(fit.points.ph)) > MOST_SLIPS * count:
+        raise InputError(f"no curve fits: {left_out} of the {count} points lie off the best; are the columns right?")
 
 
 def fit_titration(measured: Titration) -> Fit:
     possible = (measured.ph > -1.0) & (measured.ph < 15.0) & (measured.volume >= 0.0)
     points = measured.only(possible)
-    _check(points)
+    count = len(points.ph)
+    if count < LEAST_POINTS:
+        raise InputError(f"fewer than {LEAST_POINTS} points have a possible pH and a volume that is not below zero")
+    _check_one_curve(points)
     used = _in_order(points)
+    if used.mean() < 0.6:
+        raise InputError(_DISORDER)
     _check(points.only(used))
     mixture = fit_acids(_thinned(points.only(used)))
     followed = _follow(points, mixture)
-    if min(used.mean(), followed.mean()) < 0.6:
-        raise InputError("the points do not lie on one titration curve; are the columns right?")
+    if followed.mean() < 0.6:
+        raise InputError(_DISORDER)
     if (followed != used).any():
         _check(points.only(followed))
         mixture = fit_acids(_thinned(points.only(followed)))
@@ -187,4 +219,6 @@ def fit_titration(measured: Titration) -> Fit:
     odd = measured.only(~np.isin(measured.lines, points.lines))
     expected = np.interp(odd.volume, *_curve(points, mixture), left=np.nan, right=np.nan)
     slips = map(Slip, odd.lines.tolist(), odd.volume.tolist(), odd.ph.tolist(), expected.tolist())
-    return Fit(points, mixture, sorted(slips))
+    fit = Fit(points, mixture, sorted(slips))
+    _check_fit(fit, count)
+    return fit

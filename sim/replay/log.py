@@ -1,15 +1,22 @@
 """A logged run, from a user's table: rising times, pH, and the litres that each stream has given."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from phloop.inputs.cells import DAY
-from phloop.inputs.table import Choice, DataTable, Progress
-from phloop.inputs.units import FLOW, VOLUME
+from phloop.firmware_py.rig import Rig
+from phloop.inputs.tables.cells import DAY
+from phloop.inputs.tables.column import Column
+from phloop.inputs.tables.ph_column import HIGHEST, LOWEST
+from phloop.inputs.tables.series import JUMP, Sign, Split, check_taken, pick_series
+from phloop.inputs.tables.values import Progress, read_values
+from phloop.inputs.units import FLOW, format_duration
 from phloop.kernels.record import Array, Integers
-from phloop.sim.replay.log_columns import STREAMS, seconds_in
+from phloop.sim.replay.clocks import CLOCK_TIMES, DATES
+from phloop.sim.replay.doses import Doses, Given
+from phloop.sim.replay.log_columns import LogColumns, Source
 
 LEAST_READINGS = 5
 BREAK_STEPS = 100  # a gap this many times the usual step is a break in the run
@@ -23,35 +30,30 @@ class Log:
     given: dict[str, Array]  # litres since the first row
     step: float  # the usual time between readings
     notes: list[str]
+    in_doubt: bool = False  # the rig's pumps cannot have given these doses
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says of how the log is to be read."""
+
+    series: Sequence[str] = ()
+    flows_before: bool = False  # a row's flow has lasted since the row before, and does not last until the next
+    increments: bool = False
+
+
+@dataclass(frozen=True)
+class _Track:
+    """The rows of one series in a source, in the file's order."""
+
+    time: Array
+    lines: Integers
+    columns: dict[str, Array]
 
 
 def _usual_step(time: Array) -> float:
     steps = np.abs(np.diff(time))
     return float(np.median(steps[steps > 0.0])) if steps.any() else 0.0
-
-
-def _dated(stamps: Array, notes: list[str]) -> Array:
-    """Of the two ways to read 01/02/2024, the one that is possible more often, or else gives the shorter log."""
-    readings = stamps.reshape(-1, 2).T
-    ranks = [(np.isnan(each).sum(), np.nansum(np.abs(np.diff(each)))) for each in readings]
-    month_first = ranks[1] < ranks[0]
-    if ranks[0][0] == ranks[1][0] and ranks[0] != ranks[1]:
-        notes.append(f"dates were read {'month' if month_first else 'day'} first, which gives the shorter log")
-    return readings[int(month_first)]
-
-
-def _seconds(chosen: Mapping[str, Choice], columns: Mapping[str, Array], notes: list[str]) -> Array:
-    choice = chosen["time"]
-    time = (
-        _dated(columns["time"], notes) if choice.column.holds_stamps else columns["time"] * (seconds_in(choice) or 0.0)
-    )
-    if "date" in chosen:
-        return time + _dated(columns["date"], notes)
-    known = ~np.isnan(time)
-    if (choice.column.holds_stamps or seconds_in(choice) == DAY) and known.any() and time[known].max() <= DAY:
-        steps = np.diff(time[known], prepend=time[known][0])
-        time[known] += DAY * np.cumsum((steps < -0.5 * DAY) * 1.0 - (steps > 0.9 * DAY))  # over midnight
-    return time
 
 
 def _in_order(time: Array, notes: list[str]) -> tuple[Array, Integers]:
@@ -67,12 +69,12 @@ def _in_order(time: Array, notes: list[str]) -> tuple[Array, Integers]:
         notes.append(f"time jumps back at {back.sum()} places, each taken as a break in the run")
         time = time + np.cumsum(np.where(back, 2.0 * BREAK_STEPS * usual - steps, 0.0))
     order = np.argsort(time, kind="stable")
-    return time[order] - time.min(), rows[order]
+    return time[order], rows[order]
 
 
 def _spread(time: Array) -> Array:
     """Where a coarse clock gives most rows the same time as the last, share each of its steps among its rows."""
-    firsts = np.flatnonzero(np.diff(time, prepend=-1.0) > 0.0)
+    firsts = np.flatnonzero(np.diff(time, prepend=-np.inf) > 0.0)
     if len(firsts) > 0.6 * len(time):
         return time
     counts = np.diff(firsts, append=len(time))
@@ -80,52 +82,121 @@ def _spread(time: Array) -> Array:
     return time + (np.arange(len(time)) - np.repeat(firsts, counts)) * np.repeat(shares, counts)
 
 
-def _given(choice: Choice, time: Array, counts: Array, before: bool, notes: list[str]) -> Array:
-    known = np.flatnonzero(~np.isnan(counts))
-    time_known, counts = time[known], counts[known]
-    if factor := choice.factor(FLOW):  # an empty cell leaves the flow as it was
-        ends = np.append(time_known, time[-1])
-        flows = np.append(counts[1:], 0.0) if before else counts
-        if (flows < 0.0).mean() > 0.05:
-            notes.append(f"{choice.column} has flows below zero, which were taken as zero")
-        return np.interp(time, ends, np.append(0.0, np.cumsum(np.maximum(flows, 0.0) * np.diff(ends)))) * factor
-    rises = np.diff(counts, prepend=counts[0])
-    resets = (rises < 0.0) & (counts < -rises)  # it fell to under half
-    if resets.sum() > max(3.0, 0.2 * np.count_nonzero(rises > 0.0)):
-        notes.append(f"{choice.column} falls too often for a total, and is read as the amount added at each row")
-        rises, resets = np.maximum(counts if before else np.append(0.0, counts[:-1]), 0.0), np.zeros_like(resets)
-    elif resets.any():
-        notes.append(f"{choice.column} is read as a running total, and falls back at {resets.sum():,} places")
-    total = np.maximum.accumulate(np.cumsum(np.where(resets, np.maximum(counts, 0.0), rises)))
-    return np.interp(time, time_known, total) * (choice.factor(VOLUME) or 0.0)
+def _is_one_run(dated: bool, has_ph: bool, split: Split) -> bool:
+    """Rows with the same time are a coarse clock's, and a clock may be set back, so long as the pH goes on."""
+    if split.sign is not Sign.RESTART:
+        return split.sign is not Sign.TURNS and not (has_ph and split.zigzags())
+    starts = np.flatnonzero(np.diff(split.member)) + 1
+    begun = split.axis[np.append(0, starts[:-1])]
+    from_the_start = np.abs(split.axis[starts] - begun) < 0.5 * np.abs(split.axis[starts - 1] - begun)
+    known = np.flatnonzero(~np.isnan(split.reading))
+    jumps = np.abs(np.diff(split.reading[known], prepend=np.nan, append=np.nan))[np.searchsorted(known, starts)] > JUMP
+    parted = split.lines[starts] - split.lines[starts - 1] > np.median(np.diff(split.lines))  # by a title or a gap
+    # A logger that counts from zero may have been restarted, but a date comes only once, or an hour of it twice.
+    twice = (np.abs(split.axis[starts] - split.axis[starts - 1]) > 3600.0) | (split.axis[starts] == begun)
+    return not np.any(from_the_start & (jumps | parted | (dated & twice)))
 
 
-def read_log(
-    table: DataTable, chosen: Mapping[str, Choice], flows_before: bool = False, progress: Progress | None = None
-) -> Log:
-    """A row's flow lasts until the next row, or with `flows_before` has lasted since the one before."""
-    values = table.read(chosen, progress)
-    notes, columns = values.notes(), {role: np.frombuffer(column) for role, column in values.columns.items()}
-    if chosen["ph"].column.holds_stamps:
-        raise table.error(f"{chosen['ph'].column} holds dates or times, not pH")
-    time = _seconds(chosen, columns, notes)
-    impossible = (columns["ph"] < -2.0) | (columns["ph"] > 16.0)
+def _read(source: Source, ph: Column, how: Reading, notes: list[str], progress: Progress | None) -> _Track:
+    table, has_ph = source.table, "ph" in source.chosen
+    values = read_values(table, source.clock.chosen | source.chosen, ph, progress)
+    columns = {role: np.frombuffer(column) for role, column in values.columns.items()}
+    time, reading = source.clock.seconds(columns, notes), columns["ph" if has_ph else next(iter(source.chosen))]
+    is_one = partial(_is_one_run, source.clock.kind == DATES, has_ph)
+    rows, taken = pick_series(table, values, ("time", time), reading, how.series, is_one)
+    if has_ph:
+        check_taken(table, values, how.series, taken)
+    notes += values.notes()
+    return _Track(time[rows], np.asarray(values.lines)[rows], {role: columns[role][rows] for role in source.chosen})
+
+
+def _readings(source: Source, track: _Track, notes: list[str]) -> Array:
+    ph, table = track.columns["ph"], source.table
+    impossible = (ph < LOWEST) | (ph > HIGHEST)
     if impossible.any():
         notes.append(f"{impossible.sum():,} readings cannot be pH, and count as missed")
-    ph = np.where(impossible, np.nan, columns["ph"])
-    if len(np.unique(time[~np.isnan(time + ph)])) < LEAST_READINGS:
+    ph = np.where(impossible, np.nan, ph)
+    if len(np.unique(track.time[~np.isnan(ph)])) < LEAST_READINGS:
         raise table.error(f"a replay needs pH at {LEAST_READINGS} or more different times")
     if np.nanmin(ph) == np.nanmax(ph):
-        raise table.error(f"{chosen['ph'].column} never changes; name the reading with --ph")
-    time, rows = _in_order(time, notes)
-    time, ph, given = _spread(time), ph[rows], {}
-    for stream in STREAMS:
-        if stream in chosen:
-            counts = columns[stream][rows]
-            if np.isnan(counts).all() and stream != "feed":
-                raise table.error(f"{chosen[stream].column} has no numbers")
+        raise table.error(f"{source.chosen['ph'].column} never changes; name the reading with --ph")
+    return ph
+
+
+def _same_rows(first: Source, main: _Track, source: Source, track: _Track) -> bool:
+    """Whether a second time column only tells the same moments in another way."""
+    if source.table is not first.table or not np.array_equal(main.lines, track.lines):
+        return False
+    apart, step = track.time - main.time, _usual_step(main.time)
+    return source.clock.kind != first.clock.kind or bool(np.ptp(apart) <= step < abs(apart[0]))
+
+
+def _lined_up(first: Source, time: Array, source: Source, track: _Track, notes: list[str]) -> tuple[Array, Integers]:
+    """The rising times of doses that have their own clock, and the row of each. `time` is the pH's, as written."""
+    own, clock, order = source.clock.parts[0].column, source.clock, np.argsort(track.time, kind="stable")
+    if clock.kind != first.clock.kind:
+        raise source.table.error(f"{own} holds {clock.kind} and the pH has {first.clock.kind}; give both the same")
+    if not len(order):
+        raise source.table.error(f"{own} has no times")
+    start, end, moments = time.min(), time.max(), track.time[order]
+    if clock.kind == CLOCK_TIMES:  # they may begin on the other side of midnight
+        moments = moments + DAY * round((start + end - moments[0] - moments[-1]) / 2.0 / DAY)
+    if moments[0] >= end or moments[-1] < start - (end - start):
+        apart = format_duration(max(moments[0] - end, start - moments[-1]))
+        raise source.table.error(f"the doses at {own} are {apart} outside the time of the pH; are the clocks the same?")
+    if clock.kind == DATES and clock.zoned != first.clock.zoned:
+        notes.append("of the pH and the doses, only one states its time zone; the other is taken to be in UTC")
+    if moments[0] > start + 0.25 * (end - start):
+        notes.append(f"the doses begin {format_duration(moments[0] - start)} after the pH; till then none is counted")
+    return moments, order
+
+
+def _stops_early(column: Column, counts: Array) -> list[str]:
+    filled = int(np.sum(~np.isnan(counts)))
+    if not 2 < filled < 0.5 * len(counts) or np.isnan(counts[:filled]).any():
+        return []
+    return [f"{column} fills only the first {filled:,} rows; if it has times of its own, call their column time"]
+
+
+def read_log(columns: LogColumns, rig: Rig, how: Reading, progress: Progress | None = None) -> Log:
+    first, notes = columns.sources[0], list(columns.notes)
+    tracks = [_read(source, first.chosen["ph"].column, how, notes, progress) for source in columns.sources]
+    main, ph = tracks[0], _readings(first, tracks[0], notes)
+    time, rows = _in_order(main.time, notes)
+    set_back, time, ph = not np.array_equal(time, main.time[rows]), _spread(time), ph[rows]
+    doses = Doses(how.flows_before, how.increments, _usual_step(time[~np.isnan(ph)]), time[-1])
+    most = {stream: pump.max_flow for stream, pump in rig.pumps.reagents().items()}
+    span = time[[0, -1]]
+    given = {stream: Given(span, flow * (span - span[0])) for stream, flow in columns.constant.items()}
+    flows, moments = set(columns.constant), [time]
+    for source, track in zip(columns.sources, tracks, strict=True):
+        own_time, own_rows = time, rows
+        if source is not first and not _same_rows(first, main, source, track):
+            if set_back:
+                raise first.table.error("its time jumps back, so doses with times of their own cannot be placed")
+            own_time, own_rows = _lined_up(first, main.time, source, track, notes)
+            moments.append(own_time[(own_time > time[0]) & (own_time < time[-1])])
+        for stream, choice in source.chosen.items():
+            if stream == "ph":
+                continue
+            counts = track.columns[stream][own_rows]
             if stream == "feed" and not np.nansum(counts):  # as in phloop's own logs, where no feed is measured
-                notes.append(f"{chosen[stream].column} shows no flow, so tank.flow is used")
+                notes.append(f"{choice.column} shows no flow, so tank.flow is used")
+            elif np.isnan(counts).all():
+                raise source.table.error(f"{choice.column} has no numbers")
             else:
-                given[stream] = _given(chosen[stream], time, counts, flows_before, notes)
-    return Log(time, ph, given, _usual_step(time[~np.isnan(ph)]), notes)
+                given[stream] = doses.given(choice, own_time, counts, most.get(stream, np.inf), notes)
+                notes += _stops_early(choice.column, counts) if own_rows is rows else []
+                flows |= {stream} if choice.factor(FLOW) else set()
+    doubts = [given[stream].doubt(stream, most[stream], stream in flows) for stream in most if stream in given]
+    log = _merged(time, ph, given, np.concatenate(moments), doses.step)
+    return replace(log, notes=list(dict.fromkeys([*notes, *filter(None, doubts)])), in_doubt=any(doubts))
+
+
+def _merged(time: Array, ph: Array, given: dict[str, Given], moments: Array, step: float) -> Log:
+    """With a row, which has no reading, wherever a dose changes between two readings."""
+    more = np.setdiff1d(moments, time)
+    places = np.searchsorted(time, more)
+    time, ph = np.insert(time, places, more), np.insert(ph, places, np.nan)
+    totals = {stream: np.interp(time, each.time, each.litres) for stream, each in given.items()}
+    return Log(time - time[0], ph, {stream: total - total[0] for stream, total in totals.items()}, step, [])

@@ -15,7 +15,7 @@ from phloop.firmware_py.laws import find_law
 from phloop.firmware_py.laws.base import Law, Learned, know
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.errors import InputError
-from phloop.inputs.table import Progress
+from phloop.inputs.tables.values import Progress
 from phloop.inputs.units import format_duration
 from phloop.kernels.law import Now, strength
 from phloop.kernels.record import Array, Integers

@@ -1,12 +1,14 @@
 """Titrations are computed here from the textbook charge balance, apart from phloop's own chemistry."""
 
 import json
+import subprocess
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 from phloop.firmware_py.laws.base import know
+from phloop.firmware_py.laws.irbf_curve import IrbfCurve
 from phloop.firmware_py.rig import load_rig
 from phloop.inputs.errors import InputError
 from phloop.kernels.chemistry import imbalance
@@ -171,3 +173,49 @@ def test_a_bad_curve_stops_the_rig_from_loading(rig, tmp_path, curve, more, mess
     rig.write_text(rig.read_text() + more)
     with pytest.raises(InputError, match=message):
         load_rig(rig)
+
+
+RUN_ON = [[start + ml, ph] for start in (0, 14) for ml, ph in titration(ACETIC, range(14))]
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        RUN_ON,
+        RUN_ON[:18],  # so little of the second sample that it could pass for slips
+        list(zip(range(0, 14, 2), (5.1, 7.6, 6.2, 7.9, 8.3, 3.4, 8.4), strict=True)),
+        list(zip(range(6), (4.2, 8.1, 5.0, 6.3, 3.9, 9.4), strict=True)),
+    ],
+)
+def test_a_curve_that_does_not_fit_is_refused_and_not_saved(fit, tmp_path, points):
+    assert "no curve fits" in fit(points, "--save", tmp_path / "liquid.toml", status=2)
+    assert not (tmp_path / "liquid.toml").exists()
+
+
+def test_a_second_sample_is_named_as_the_cause(fit):
+    assert "near line 16. If another sample starts there" in fit(RUN_ON, status=2)
+
+
+def test_a_noisy_titration_still_fits_and_says_so(fit):
+    result = fit(titration(ACETIC, np.arange(0, 16, 0.5), 0.25))
+    assert result["end_points_ml"] == pytest.approx([10], rel=0.03)
+    assert any("every figure is rough" in note for note in result["notes"])
+
+
+@pytest.mark.parametrize(("titrant", "sign"), [("NaOH=0.1M", 1), ("HCl=0.1M", -1)])
+def test_the_irbf_curve_never_turns_back_in_a_jump_without_points(fit, titrant, sign):
+    found = fit(titration({"sodium": -0.042 * sign, "titrant": 0.1 * sign}, range(18), 0.0), titrant=titrant)["irbf"]
+    curve = IrbfCurve(found["centres"], weights=found["weights"])
+    assert curve.amount(np.linspace(3.5, 10.5, 71)) == pytest.approx(10.5 / 35.5, rel=0.02)  # 10.5 mL in 25 mL
+    assert np.all(sign * curve.slope(np.linspace(0, 14, 281)) >= 0.0)
+
+
+def test_the_command_in_a_refusal_can_be_pasted(phloop, tmp_path):
+    path = tmp_path / "my wells.csv"
+    wells = {"it's $HOME": ACETIC, "B": {"acids": [(0.05, [4.76])]}}
+    rows = [f"{well},{ml},{true_ph(ml, **liquid):.2f}\n" for ml in range(16) for well, liquid in wells.items()]
+    path.write_text("Well,Volume (mL),pH\n" + "".join(rows))
+    status, _, err = phloop("fit", path, "--sample", "25 mL", "--titrant", "NaOH=0.1M", "--json")
+    assert (status, "several series, told apart by column 1 'Well'" in err) == (2, True)
+    pasted = subprocess.check_output(["sh", "-c", "printf '%s\\n' " + err.split(": phloop ")[1]], text=True)
+    assert json.loads(phloop(*pasted.splitlines())[1])["end_points_ml"] == pytest.approx([10], rel=0.01)

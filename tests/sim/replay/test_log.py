@@ -5,9 +5,9 @@ import openpyxl
 import pytest
 
 from phloop.inputs.errors import InputError
-from phloop.inputs.table import DataTable
+from phloop.inputs.tables.table import DataTable
 from phloop.inputs.units import ML
-from phloop.sim.replay.log import read_log
+from phloop.sim.replay.log import Reading, read_log
 from phloop.sim.replay.log_columns import choose_columns
 from support import make_rig
 
@@ -25,9 +25,9 @@ def read(tmp_path):
         ]
         (tmp_path / "log.csv").write_text("\n".join([header, *lines]), "utf-8")
         table = DataTable(tmp_path / "log.csv")
-        chosen, notes = choose_columns(table, rig or make_rig(), flags)
-        log = read_log(table, chosen, before)
-        return log, " ".join(notes + log.notes)
+        rig = rig or make_rig()
+        log = read_log(choose_columns([table], rig, flags), rig, Reading(flows_before=before))
+        return log, " ".join(log.notes)
 
     return run
 
@@ -70,7 +70,8 @@ def test_times_in_a_workbook(tmp_path):
     book.save(tmp_path / "log.xlsx")
     table = DataTable(tmp_path / "log.xlsx")
     for name in ("Time", "Clock", "Span"):
-        assert read_log(table, choose_columns(table, make_rig(), {"time": name})[0]).time == pytest.approx(SECONDS)
+        columns = choose_columns([table], make_rig(), {"time": name})
+        assert read_log(columns, make_rig(), Reading()).time == pytest.approx(SECONDS)
 
 
 def test_flows_are_preferred_to_percentages_and_found_by_reagent(read):
@@ -131,7 +132,7 @@ def test_newest_first_coarse_and_reset_clocks(read, seconds, times, order):
         ("row,pH,base (mL/s)", "{s},{ph},1", {}, "no column of time"),
         ("t (s),pH,pump (rpm)", "{s},{ph},1", {}, "no column of base flow"),
         ("t (s),pH,base (%)", "{s},{ph},1", {}, "needs a unit of flow or volume"),
-        ("t (s),pH,base (mL/s),T", "{s},{ph},,1", {}, "has no numbers"),
+        ("t (s),pH,base (mL/s),T", "{s},{ph},,1", {}, "which has no numbers"),
         ("t (s),pH,base (mL/s)", "{s},7,1", {}, "never changes"),
         ("t (s),pH,base (mL/s),x", "{s},{ph},1,1", {"acid": "x:mL/s"}, r"no \[pumps.acid\]"),
     ],

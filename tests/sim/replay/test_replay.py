@@ -122,3 +122,22 @@ def test_the_command_replays_a_simulation(phloop, rig_file, tmp_path):
     assert phloop("sim", rig_file, "--csv", tmp_path / "sim.csv")[0] == 0
     status, out, err = phloop("replay", tmp_path / "sim.csv", "--rig", rig_file, "--horizon", "20s")
     assert (status, "'ph'" in err, "forecasts 20 s ahead" in out, "no change" in out) == (0, True, True, True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "setpoint", "why"),
+    [
+        ([], "4.8", None),
+        (["--base", "30mL/min"], "4.8", "one constant dose"),
+        ([], "7.0", "never comes within"),
+        (["--base", "3:L/min"], "4.8", "times the pump's max_flow"),
+    ],
+)
+def test_a_load_that_the_log_cannot_tell_is_not_shown(phloop, tmp_path, flags, setpoint, why):
+    log, base = tank(240)
+    rows = [f"{time},{ph:.3f},{flow:.1f}\n" for time, ph, flow in zip(log.time, log.ph, base, strict=True)]
+    (tmp_path / "log.csv").write_text("t (s),pH,base (mL/min)\n" + "".join(rows))
+    (tmp_path / "rig.toml").write_text(RIG_TEXT.replace("7.0", setpoint))
+    status, out, err = phloop("replay", tmp_path / "log.csv", "--rig", tmp_path / "rig.toml", *flags)
+    assert (status, "cannot tell" in out) == (0, bool(why))
+    assert why in err if why else "note" not in err

@@ -1,4 +1,4 @@
-"""What a table's cell holds: a number in either decimal style, perhaps with its unit, or a date and a clock time."""
+"""What a cell holds: a number in either decimal style, perhaps with its unit; a date and a time; or on or off."""
 
 import math
 import re
@@ -17,6 +17,10 @@ _NUMBER = re.compile(
 )
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "nan", "null", "none", "inf", "-inf", "infinity"}
+_MISSING |= {"unavailable", "unknown", "#n/a"}
+_PLAINLY_A_SWITCH = {"on", "off", "true", "false"}  # the others may be a header, as "No" is
+ON = dict.fromkeys(("on", "true", "yes", "open", "running", "run", "active", "high", "ein", "an", "wahr", "vrai"), 1.0)
+OFF = dict.fromkeys(("off", "false", "no", "closed", "stopped", "stop", "idle", "low", "aus", "falsch", "faux"), 0.0)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 DATE = (
@@ -25,11 +29,17 @@ DATE = (
 )
 CLOCK = r"(\d{1,5}):(\d\d)(?::(\d\d))?([.,]\d+)?(?:\s?([ap])\.?m\.?)?(?:\s?(?:z|utc|gmt|([+-]\d\d):?(\d\d)?))?"
 _STAMP = re.compile(rf"({DATE})?(?:^|[t_, ]+|$)(?:{CLOCK})?", re.IGNORECASE)
+_SPAN = re.compile(r"(?:(\d+) ?d ?)?(?:(\d+) ?h(?:rs?)? ?)?(?:(\d+) ?(?:m|mins?|$) ?)?(?:(\d+) ?s(?:ec)?)?", re.I)
 
 
 def plain(cell: str) -> str:
     """Without padding, full-width forms or a typographic minus."""
     return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")).strip()
+
+
+def label(cell: str) -> str:
+    """A name in a cell, as a flag would give it."""
+    return " ".join(plain(cell).split())
 
 
 def split_number(cell: str) -> tuple[str, str] | None:
@@ -38,13 +48,24 @@ def split_number(cell: str) -> tuple[str, str] | None:
     return (found[1], found[2]) if found else None
 
 
+def span_fields(cell: str) -> list[float]:
+    """The seconds in each field of a time such as 1h 30min."""
+    found = _SPAN.fullmatch(plain(cell))
+    fields = zip(found.groups(), (DAY, 3600.0, 60.0, 1.0), strict=True) if found and not cell.isdecimal() else ()
+    return [float(count) * unit for count, unit in fields if count]
+
+
 def is_stamp(cell: str) -> bool:
     found = _STAMP.fullmatch(plain(cell))
-    return bool(found and (found[1] or found[2]))
+    return bool(found and (found[1] or found[2])) or len(span_fields(cell)) > 1
+
+
+def has_zone(cell: str) -> bool:
+    return re.search(r":\d\d[\d.,]*\s?(z|utc|gmt|[+-]\d\d)", cell, re.IGNORECASE) is not None
 
 
 def is_value(cell: str) -> bool:
-    return split_number(cell) is not None or is_stamp(cell)
+    return split_number(cell) is not None or is_stamp(cell) or cell.strip().casefold() in _PLAINLY_A_SWITCH
 
 
 def is_missing(cell: str) -> bool:
@@ -107,13 +128,13 @@ def to_stamp(cell: str, leading: float | None) -> Stamp:
     """`leading` is the seconds in one unit of the first field of a bare 12:30, which may be hours or minutes."""
     found = _STAMP.fullmatch(plain(cell))
     if not found or not (found[1] or found[2]):
-        return NO_STAMP
+        return Stamp(sum(fields), sum(fields)) if (fields := span_fields(cell)) else NO_STAMP
     day, first, second, third, fraction, half, zone_hours, zone_minutes = found.groups()
     seconds = float("0." + fraction[1:]) if fraction else 0.0
     if first:
         unit = 3600.0 if day or third or half else 60.0 if fraction else leading
         if unit is None:
-            raise InputError(f"{cell.strip()!r} may be hours or minutes: name the column with :h or :min after it")
+            raise InputError(f"{cell.strip()!r} may be hours or minutes: add :h or :min to its column in --time")
         hours = int(first) % 12 + 12 * (half in "pP") if half else int(first)
         seconds += hours * unit + int(second) * unit / 60.0 + int(third or 0)
     if zone_hours:

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from phloop.inputs import rows
-from phloop.inputs.cells import decimal_mark, to_number, to_stamp
 from phloop.inputs.errors import InputError
-from phloop.inputs.table import DataTable
+from phloop.inputs.tables import rows
+from phloop.inputs.tables.cells import decimal_mark, to_number, to_stamp
+from phloop.inputs.tables.table import DataTable
 from phloop.inputs.units import ML
-from phloop.sim.fit.titration import read_titration
+from phloop.sim.fit.titration import Reading, read_titration
 
 POINTS = [(0.0, 2.875), (1.25, 3.5), (2.5, 4.125), (5.0, 4.75), (7.5, 5.25), (10.0, 8.5), (12.5, 11.75)]
 
@@ -58,7 +58,7 @@ FORMS = {
 
 
 def read(path, sheet=None, **flags):
-    points, _, notes = read_titration(DataTable(path, sheet), 25 * ML, None, **flags)
+    points, _, notes = read_titration(DataTable(path, sheet), 25 * ML, None, Reading(**flags))
     return [(pytest.approx(v / ML), pytest.approx(p)) for v, p in zip(points.volume, points.ph, strict=True)], notes
 
 
@@ -119,9 +119,9 @@ def test_what_is_left_out_or_assumed_is_told(saved):
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [
-        (body("{v},{p}"), {}, "no header.*--volume 1:mL --ph 2"),
+        (body("{v},{p}"), {}, "no header.*column 2 from 2.875 to 11.75.*--ph COLUMN"),
         (body("{v},{p}"), {"volume": "1", "ph": "2"}, "needs a unit"),
-        ("V (mL),pH 1,pH 2\n" + body("{v},{p},{p}"), {}, "'pH 1' or column 3 'pH 2'.*--ph"),
+        ("V (mL),pH 1,pH 2\n" + body("{v},{p},{p}"), {}, "side by side: column 2 'pH 1', column 3 'pH 2'.*--ph 2"),
         ("A (mL),B (mL),pH\n" + body("{v},{v},{p}"), {}, "name one with --volume"),
         ("NaOH (mL),Total volume (mL),pH\n" + body("{v},2{v},{p}"), {}, "name one with --volume"),
         ("V (mL),E (mV)\n" + body("{v},{p}"), {}, "is a voltage"),
@@ -129,11 +129,13 @@ def test_what_is_left_out_or_assumed_is_told(saved):
         ("V (mL),pH\n" + body("{v},17{n}"), {}, "millivolts"),
         ("V (mL),pH\n" + body("{v},{p}", comma=True), {}, "both separators and decimal marks"),
         ("V (mL);pH\n" + body("1,25{n};7"), {}, "line 2: '1,250' is ambiguous"),
+        ("V (mL),pH,T (C)\n" + body("{v},,2{n}"), {}, r"'pH' \(which has no numbers\)"),
+        ("<html><table><tr><td>1,2", {}, "holds HTML"),
         (PLAIN, {"ph": "Volum"}, "did you mean"),
         (PLAIN, {"volume": "2:mL"}, "named for two things"),
         ("V (mL),pH\n1,2\n2,3\n", {}, "4 or more"),
         ("", {}, "no table"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old binary"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "damaged workbook"),
         (b"PK\x03\x04 cut short", {}, "damaged workbook"),
     ],
 )

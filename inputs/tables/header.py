@@ -1,77 +1,16 @@
-"""Find the header among a table's first rows, and take each column's name and unit from it."""
+"""Find the header among a table's first rows, and make a column of each of its names."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import groupby
 
-from phloop.inputs.cells import is_missing, is_stamp, is_value, plain, split_number
 from phloop.inputs.errors import InputError
-from phloop.inputs.rows import SPACES, Row
-from phloop.inputs.units import FLOW, TIME, VOLTAGE, VOLUME
-
-_OTHER_UNITS = {"ph", "%", "rpm", "g", "kg", "c", "°c", "degc", "ma", "hh:mm", "mm:ss", "hh:mm:ss"}
-_BRACKETED = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
-_WORD = re.compile(r"m3|cm3|dm3|[^\W\d_]+|\d+|%")
-_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=pH)|(?<=pH)(?=[A-Z])|(?<=OH)(?=[A-Z][a-z])")
+from phloop.inputs.tables.cells import is_missing, is_value, label, plain
+from phloop.inputs.tables.column import BRACKETED, Column, is_unit, unit_among, words_of
+from phloop.inputs.tables.rows import SPACES, Row
 
 
-def words_of(text: str) -> list[str]:
-    text = re.sub(r"(?<=[a-z])(?=m[LV]\b)", " ", plain(text).replace("\N{GREEK SMALL LETTER MU}", "u"))
-    text = re.sub(r"\b(p) (h)\b|\b(m) (l)\b", r"\1\2\3\4", text, flags=re.IGNORECASE)  # as title-casing splits them
-    return [word.lower() for part in text.split() for word in _WORD.findall(_CAMEL_HUMP.sub(" ", part))]
-
-
-def _is_unit(text: str) -> bool:
-    return text.lower() in _OTHER_UNITS or any(each.factor(text) for each in (FLOW, VOLUME, TIME, VOLTAGE))
-
-
-def _unit_among(words: Sequence[str]) -> str:
-    """As in base_ml_min, "mL per min" and "Volume.mL". A lone V is a volume, and a lone C anything."""
-    words = [word for word in words if word != "per"]
-    flows = (f"{top}/{bottom}" for top, bottom in pairwise(words) if FLOW.factor(f"{top}/{bottom}"))
-    singles = (word for word in reversed(words) if word not in ("v", "c", "ph") and _is_unit(word))
-    return next(flows, "") or next(singles, "")
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    name: str
-    below: str  # its cell in a row of units
-    sample: list[str]  # its first cells that are not empty
-
-    @cached_property
-    def unit(self) -> str:
-        """In lower case; empty if none is stated. One that phloop does not know stays as it is written."""
-        stated = [each for each in (self.below.strip("()[] "), *_BRACKETED.findall(self.name)[::-1]) if each.strip()]
-        for text in stated:
-            if unit := (text.strip().lower() if _is_unit(text.strip()) else _unit_among(words_of(text))):
-                return unit
-        numbers = [number[1].lower() for number in map(split_number, self.sample[:20]) if number]
-        typed = Counter(numbers).most_common(1)[0][0] if numbers else ""
-        return _unit_among(words_of(self.name)) or typed or next((each.lower() for each in stated if "/" in each), "")
-
-    @cached_property
-    def words(self) -> list[str]:
-        return words_of(self.name)
-
-    @cached_property
-    def bare_words(self) -> set[str]:
-        """Those of its name outside any brackets."""
-        return set(words_of(_BRACKETED.sub(" ", self.name)))
-
-    @cached_property
-    def holds_stamps(self) -> bool:
-        return 2 * sum(map(is_stamp, self.sample[:20])) > len(self.sample[:20])
-
-    def __str__(self) -> str:
-        return f"column {self.index + 1}" + (f" {self.name[:60]!r}" if self.name else "")
-
-
-def _cell(cells: list[str], index: int) -> str:
+def cell_at(cells: list[str], index: int) -> str:
     return plain(cells[index]) if index < len(cells) else ""
 
 
@@ -79,8 +18,8 @@ def _regroup(cells: list[str], width: int) -> list[str]:
     """The words of a header between spaces, as one name for each column; nothing if that cannot be told."""
     names: list[str] = []
     for word in cells:
-        belongs = word.lower() == "time" if names[-1:] in (["Date"], ["date"]) else _unit_among(words_of(word))
-        if len(cells) > width and names and belongs and (word.lower() == "time" or _is_unit(word)):
+        belongs = word.lower() == "time" if names[-1:] in (["Date"], ["date"]) else unit_among(words_of(word))
+        if len(cells) > width and names and belongs and (word.lower() == "time" or is_unit(word)):
             names[-1] += f" {word}"
         else:
             names.append(word)
@@ -89,14 +28,14 @@ def _regroup(cells: list[str], width: int) -> list[str]:
 
 def _mostly_units(cells: list[str]) -> bool:
     filled = [plain(cell) for cell in cells if cell.strip()]
-    units = sum(bool(_BRACKETED.fullmatch(cell)) or (_is_unit(cell) and cell != "V") or cell == "-" for cell in filled)
+    units = sum(bool(BRACKETED.fullmatch(cell)) or (is_unit(cell) and cell != "V") or cell == "-" for cell in filled)
     return 2 * units > len(filled) or (2 * units == len(filled) and "ph" not in map(str.lower, filled))
 
 
 def _first_of_body(rows: list[Row], solid: set[int]) -> int:
     """The start of the first long run of rows that have values where most rows do."""
     least = max(2, len(solid) // 2)
-    full = [sum(is_value(_cell(cells, index)) for index in solid) >= least for _, cells in rows]
+    full = [sum(is_value(cell_at(cells, index)) for index in solid) >= least for _, cells in rows]
     runs = [[at for at, _ in run] for is_full, run in groupby(enumerate(full), lambda pair: pair[1]) if is_full]
     return next((run[0] for run in runs if len(run) >= min(5, max(map(len, runs)))), 0)
 
@@ -106,7 +45,7 @@ def _labels(rows: list[Row], solid: set[int], width: int, separator: str) -> lis
     labels = []
     for number, cells in rows:
         cells = _regroup(cells, width) if separator == SPACES else cells
-        over = [_cell(cells, index) for index in solid]
+        over = [cell_at(cells, index) for index in solid]
         texts = sum(not is_missing(cell) for cell in over)
         if not any(map(is_value, over)) and texts and (texts >= 2 or _mostly_units(cells)):
             labels.append((number, cells))
@@ -117,7 +56,7 @@ def _header(labels: list[Row]) -> tuple[int, list[str], list[str]]:
     """Its last line, names and units. The names are the lowest row that best names pH, which a note seldom does."""
 
     def likeness(row: Row) -> tuple[bool, bool, int]:
-        with_ph = [len(words_of(_BRACKETED.sub("", cell))) for cell in row[1] if "ph" in words_of(cell)]
+        with_ph = [len(words_of(BRACKETED.sub("", cell))) for cell in row[1] if "ph" in words_of(cell)]
         return min(with_ph, default=9) <= 2, bool(with_ph), row[0]
 
     def units_under(line: int) -> list[Row]:
@@ -127,6 +66,7 @@ def _header(labels: list[Row]) -> tuple[int, list[str], list[str]]:
     line, names = max(named, key=likeness, default=(0, []))
     if not names or not (likeness((line, names))[1] or units_under(line)):  # such as "mL, pH", far below a title
         line, names = max(labels, key=likeness, default=(0, []))
+    line = next((number for number, cells in labels if cells == names), line)  # a short table may come first
     line, units = next(iter(units_under(line)), (line, [])) if names else (0, [])
     return line, names, units
 
@@ -151,7 +91,7 @@ def find_columns(rows: list[Row], separator: str) -> tuple[list[Column], int]:
     columns = []
     for index in range(max(len(names), *(len(cells) for cells, _ in valued))):
         sample = [cells[index] for cells in body if index < len(cells) and not is_missing(cells[index])]
-        columns.append(Column(index, " ".join(_cell(names, index).lstrip("#").split()), _cell(units, index), sample))
+        columns.append(Column(index, label(cell_at(names, index).lstrip("#")), cell_at(units, index), sample))
     return columns, line
 
 

@@ -1,18 +1,15 @@
-"""A file's rows of text cells, from delimited text or an .xlsx workbook. Its content tells which, not its name."""
+"""A file's rows of text cells, from delimited text or a workbook. Its content tells which, not its name."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import timedelta
 from itertools import islice
 from pathlib import Path
 
-from phloop.inputs.cells import CLOCK, DATE, is_value
-from phloop.inputs.errors import InputError, suggest
+from phloop.inputs.errors import InputError
+from phloop.inputs.tables.cells import CLOCK, DATE, is_value
+from phloop.inputs.tables.workbook import WORKBOOK_MARKS, read_sheet
 from phloop.inputs.text import decode, read_bytes
 
 MAX_BYTES = 300_000_000  # also of a workbook once unpacked
@@ -76,57 +73,15 @@ def _separator(text: str) -> str:
     return max(("\t", ";", "|", ",", SPACES), key=score)
 
 
-def _cell_text(value: object) -> str:
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds(), 3), 60.0)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return "" if value is None else f"{value:.15e}" if isinstance(value, float) else str(value)
-
-
-def _sheets(data: bytes) -> dict[str, list[Row]]:
-    import openpyxl
-
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
-            raise InputError(f"unpacks to more than the limit of {MAX_BYTES / 1e6:g} MB; save it as CSV")
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which do not matter here
-            sheets = {}
-            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # some programs record a wrong size
-                rows = enumerate(sheet.iter_rows(values_only=True), 1)
-                sheets[sheet.title] = [(number, list(map(_cell_text, row))) for number, row in rows if row]
-            return sheets
-    except InputError:
-        raise
-    except Exception:  # openpyxl lets through whatever its zip and XML readers raise
-        raise InputError("a damaged workbook, or not an .xlsx one; save it as .xlsx or CSV") from None
-
-
-def _choose_sheet(sheets: dict[str, list[Row]], name: str | None) -> list[Row]:
-    if name is not None:
-        if name not in sheets:
-            raise InputError(f"no sheet {name!r}; {suggest(name, sheets)}")
-        return sheets[name]
-    tables = [
-        title
-        for title, rows in sheets.items()
-        if sum(sum(map(is_value, cells)) >= 2 for _, cells in rows[:SAMPLE_ROWS]) >= 3
-    ]
-    if len(tables) > 1:
-        raise InputError(f"several sheets hold a table ({', '.join(tables)}): name one with --sheet")
-    return sheets[tables[0]] if tables else []
-
-
 def read_rows(path: Path, sheet: str | None = None) -> Rows:
     data = read_bytes(path, MAX_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old binary or password-protected Excel file; save it as .xlsx or CSV")
-    if data.startswith(b"PK\x03\x04"):
-        try:
-            rows = _choose_sheet(_sheets(data), sheet)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+    if data.startswith(WORKBOOK_MARKS):
+        rows = read_sheet(path, data, sheet, MAX_BYTES)
         return Rows(lambda: iter(rows), rows[-1][0] if rows else 0)
+    if data.startswith((b"%PDF", b"\x1f\x8b")):
+        raise InputError(f"{path}: a PDF or a compressed file; save the table in it as CSV")
     text = decode(data, path) + "\n"
+    if re.match(r'\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*")', text[:200], re.IGNORECASE):
+        raise InputError(f"{path}: holds HTML, XML or JSON; open it in a spreadsheet, and save it as .xlsx or CSV")
     separator = _separator(text)
     return Rows(lambda: ((n, _split(line, separator)) for n, line in _lines(text)), text.count("\n"), separator)
