@@ -51,11 +51,11 @@ def stored_litres(site: ModbusRig) -> float:
     GuardRecord(site.state, guard, 0.0)
     assert not guard.faults, guard.faults
     for path in site.state.glob("*.json"):
-        storage.read_json(path, 1)
+        storage.read_json(path, 2)
     if (site.state / history.FILE).exists():
         with closing(sqlite3.connect(site.state / history.FILE)) as database:
             assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-    return guard.budgets["base"].used
+    return guard.pumps["base"].daily.usage.litres
 
 
 def main(kills: int) -> None:

@@ -5,12 +5,12 @@ import time
 from dataclasses import asdict
 from typing import Any
 
-from phloop.cli.calibrate_steps import measure_probe, measure_pump, on_hold
+from phloop.cli.calibrate_steps import confirm_buffers, measure_probe, measure_pump, on_hold, tell_point
 from phloop.cli.options import option, positive, whole
 from phloop.cli.rig_access import RigAccess, add_rig_options, find_rig, opened, sort_words
 from phloop.cli.show import note, print_json, print_table
 from phloop.firmware_py.devices.calibration import Calibration, ProbeCalibration, calibration_history, save_calibration
-from phloop.firmware_py.operator.calibration_guide import BUFFER_SETS, ProbeGuide, PumpGuide, buffer_ph
+from phloop.firmware_py.operator.calibration_guide import BUFFER_SETS, BUFFERS, ProbeGuide, PumpGuide, buffer_ph
 from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS, Pumps
 from phloop.firmware_py.state.folder import is_locked
@@ -38,7 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     probe.add_argument("--points", type=whole(1, 3), metavar="N", help="how many buffers; default 2")
     probe.add_argument("--buffers", choices=BUFFER_SETS, help="4.01, 7.00, 10.01 (default), or nist: 4.01, 6.86, 9.18")
     probe.add_argument("--temperature", type=option(parse_temperature), metavar="T", help="of the buffers, such as 20C")
-    probe.add_argument("--raw", action="append", metavar="X", help="a reading taken before, once for each buffer")
+    probe.add_argument(
+        "--raw", action="append", metavar="X[=BUFFER]", help="a reading taken before, once for each buffer"
+    )
     pump.add_argument("--duration", type=positive(TIME), metavar="TIME", help="of each run; default 30s")
     pump.add_argument(
         "--measured", action="append", type=_measurement, metavar="FLOW=VOLUME", help="from each earlier `phloop prime`"
@@ -100,21 +102,41 @@ def _save(access: RigAccess, name: str, result: Calibration | None, as_json: boo
         note(f"Warning: {warning}.")
 
 
+def _buffer(text: str) -> float:
+    """People write 4 for 4.01."""
+    with under("--raw"):
+        label = parse_number(text)
+        nearest = min(BUFFERS, key=lambda buffer: abs(buffer - label))
+        if abs(nearest - label) > 0.025:
+            raise InputError(f"{label:g} is none of the buffers {', '.join(f'{each:.2f}' for each in BUFFERS)}")
+    return nearest
+
+
 def _calibrate_probe(access: RigAccess, name: str, args: argparse.Namespace) -> None:
     if args.temperature is not None:
         buffer_ph(7.0, args.temperature)  # refuses what the tables do not cover, before any waiting
     access = access.at_temperature(args.temperature)
-    guide = ProbeGuide(access.rig, name, args.buffers or "standard", access.calibrations().probes.get(name))
-    if args.raw:
+    raws = [text.partition("=") for text in args.raw or ()]
+    labels = [_buffer(label) if equals else None for _, equals, label in raws]
+    buffers = args.buffers or ("standard" if set(labels) <= {None, *BUFFER_SETS["standard"]} else "nist")
+    guide = ProbeGuide(access.rig, name, buffers, access.calibrations().probes.get(name))
+    if raws:
         analog = sensors_of(access.rig)[name].wiring.amplifier()
-        for text in args.raw:
+        for text, (raw, _, _), label in zip(args.raw, raws, labels, strict=True):
             with under(f"--raw {text}"):
-                guide.enter(VOLTAGE.parse(text) if analog and text.lower().endswith("v") else parse_number(text))
-        _save(access, name, guide.result(), args.json)
+                number = VOLTAGE.parse(raw) if analog and raw.strip().lower().endswith("v") else parse_number(raw)
+                tell_point(guide.enter(number, label))
+        result = guide.result()
+        if None in labels:
+            confirm_buffers(guide, bool(args.buffers))
+        _save(access, name, result, args.json)
         return
-    with opened(access, dosing=False) as access, on_hold(access, "Put the probe back in the tank", args.pause):
+    with opened(access, dosing=False) as access, on_hold(access, name, "Put the probe back in the tank", args.pause):
         measure_probe(access, guide, name, args.points or 2, args.pause, args.temperature)
-        _save(access, name, guide.result(), args.json)
+        result = guide.result()
+        if not access.scenario:
+            confirm_buffers(guide, bool(args.buffers))
+        _save(access, name, result, args.json)
 
 
 def _calibrate_pump(access: RigAccess, name: str, args: argparse.Namespace) -> None:
@@ -126,7 +148,7 @@ def _calibrate_pump(access: RigAccess, name: str, args: argparse.Namespace) -> N
             guide.add(flow, seconds, litres)
         _save(access, name, guide.result(), args.json)
         return
-    with opened(access, dosing=True) as access, on_hold(access, "Put the tube back in the tank", args.pause):
+    with opened(access, dosing=True) as access, on_hold(access, name, "Put the tube back in the tank", args.pause):
         measure_pump(access, guide, name, seconds, args.pause)
         _save(access, name, guide.result(), args.json)
 

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from phloop.cli.ask import ask
 from phloop.cli.rig_access import RigAccess
 from phloop.cli.show import note, progress_bar
-from phloop.firmware_py.operator.calibration_guide import ProbeGuide, PumpGuide, buffer_ph
+from phloop.firmware_py.operator.calibration_guide import BASE_FIRST_ABOVE, Point, ProbeGuide, PumpGuide, buffer_ph
 from phloop.firmware_py.operator.calibration_hold import CalibrationHold
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.units import ML, ML_PER_MIN, VOLUME, format_duration, parse_number
@@ -27,14 +27,14 @@ def _tell(access: RigAccess, step: str, pause: float | None) -> None:
 
 
 @contextmanager
-def on_hold(access: RigAccess, last_step: str, pause: float | None) -> Iterator[None]:
+def on_hold(access: RigAccess, name: str, last_step: str, pause: float | None) -> Iterator[None]:
     """A running controller must not dose on a buffer, nor into a beaker. After a failure it stays on hold."""
     if not access.running:
         yield
         note(f"{last_step}.")
         return
     assert access.folder
-    with closing(CalibrationHold(access.rig, access.folder, "command line")) as hold:
+    with closing(CalibrationHold(access.rig, access.folder, "command line", name)) as hold:
         try:
             yield
             _tell(access, last_step, pause)
@@ -74,6 +74,19 @@ def _wait_until_steady(access: RigAccess, guide: ProbeGuide, name: str, celsius:
             clock.sleep_until(now + LOOK_EVERY)
 
 
+def tell_point(point: Point) -> None:
+    note(f"  Recognised pH {point.ph:.2f} at {point.celsius:.1f} C; raw reading {point.raw:.4f}.")
+
+
+def confirm_buffers(guide: ProbeGuide, set_named: bool) -> None:
+    if not (doubt := guide.doubt(set_named)):
+        return
+    taken = " and ".join(f"{buffer:.2f}" for buffer in guide.points)
+    advice = f"were the buffers {taken}? If not, {doubt}. If so, answer yes, or write each as --raw READING=BUFFER"
+    if ask(f"Were the buffers {taken}, in that order? (yes or no)", str.lower, advice) not in ("y", "yes"):
+        raise InputError(f"nothing is saved; {doubt}")
+
+
 def measure_probe(
     access: RigAccess, guide: ProbeGuide, name: str, points: int, pause: float | None, celsius: float | None
 ) -> None:
@@ -82,7 +95,7 @@ def measure_probe(
     if math.isnan(reading.raw):
         raise RunError(f"{name}: {reading.reason}")
     acid, neutral, base = guide.buffers
-    nearer_first = (base, acid) if access.rig.control.setpoint > 7.5 else (acid, base)
+    nearer_first = (base, acid) if access.rig.control.setpoint > BASE_FIRST_ABOVE else (acid, base)
     for number, buffer in enumerate((neutral, *nearer_first)[:points], 1):
         _tell(access, f"Rinse the probe and put it in buffer {number} of {points}, such as pH {buffer:.2f}", pause)
         if access.scenario:
@@ -90,7 +103,7 @@ def measure_probe(
         guide.start_point()
         _wait_until_steady(access, guide, name, celsius)
         point = guide.accept()
-        note(f"  Recognised pH {point.ph:.2f} at {point.celsius:.1f} C; raw reading {point.raw:.4f}.")
+        tell_point(point)
     _dip(access, None)
 
 

@@ -18,7 +18,6 @@ from phloop.drivers.hardware import Hardware
 from phloop.drivers.mcp4725 import Mcp4725
 from phloop.drivers.sysfs_pwm import board_warnings
 from phloop.firmware_py.control.controller import build_law
-from phloop.firmware_py.devices.calibration import PumpCurve
 from phloop.firmware_py.operator.rig_warnings import sizing_warnings, wiring_warnings
 from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS
@@ -136,9 +135,10 @@ def _pwm_channels(access: RigAccess) -> Iterator[Finding]:
 
 def _pump_curves(access: RigAccess) -> Iterator[Finding]:
     calibrations = access.calibrations().pumps
+    yield from (Finding(WARNING, "calibration", text) for text in access.calibrations().outdated)
     for name, pump in access.rig.pumps.fitted().items():
         if name in calibrations:
-            top = PumpCurve.of(pump, calibrations[name]).flow(1.0)
+            top = calibrations[name].curve(pump).flow(1.0)
             yield Finding(OK, f"{name} pump", f"calibrated: {describe(calibrations[name])}")
             if not 0.8 <= top / pump.max_flow <= 1.25:
                 yield Finding(WARNING, f"{name} pump", f'set max_flow = "{top / ML_PER_MIN:.3g} mL/min", as measured')

@@ -23,8 +23,10 @@ COMMANDS = {
     "calibrate": "calibrate a probe or a pump",
     "prime": "run a pump for a set time",
     "status": "show what the controller is doing, and why",
+    "hold": "pause dosing for a set time",
     "reset": "clear a latched fault and resume control",
     "off": "switch the pumps off, and keep them off",
+    "recount": "correct the count of reagent used",
     "export": "write the history as CSV",
     "service": "start at power-up, under systemd",
 }

@@ -78,7 +78,7 @@ class RigAccess:
 
     def calibrations(self) -> Calibrations:
         shipped = self.emulator.calibrations if self.emulator else Calibrations() if self.scenario else None
-        return load_calibrations(self.folder, shipped) if self.folder else shipped or Calibrations()
+        return (load_calibrations(self.folder, shipped) if self.folder else shipped or Calibrations()).fitting(self.rig)
 
     def readings(self) -> Mapping[str, Reading]:
         if self.devices:

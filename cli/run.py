@@ -163,7 +163,7 @@ def main(args: argparse.Namespace) -> int:
         runner.run(duration, after_tick, table)
 
     control, guard = open_rig.rig.control, open_rig.guard
-    pumped = {pump: budget.pumped / ML for pump, budget in guard.budgets.items()}
+    pumped = {pump: each.daily.pumped / ML for pump, each in guard.pumps.items()}
     result = {
         "final_ph": tally.ph,
         "setpoint": runner.controller.setpoint,

@@ -19,13 +19,20 @@ class Senses(NamedTuple):
     pumped: Mapping[str, float]  # litres by each pump since the devices were opened
     open_interlocks: tuple[str, ...] = ()  # one that cannot be read counts as open
     device_faults: tuple[str, ...] = ()  # pumps and outputs that do not answer, in plain words
-    saved_up: Mapping[str, float] = {}  # litres that were too few for a pump to give, and join its next dose
+
+
+class Order(NamedTuple):
+    """One run of one pump, as the guard approved it. The pump's side has nothing to decide but when to stop."""
+
+    setting: float  # for the driver: a speed up to 1, or the litres to ask of a pump that measures its own doses
+    flow: float  # L/s while it runs
+    up_to: float  # it stops when its count in `Senses.pumped` reaches this
+    approved_at: float  # tells a new order from one that is sent again
 
 
 class Command(NamedTuple):
-    dose: float  # mean L/s over the coming period: positive for base, negative for acid
-    feed: float
-    expires: float  # monotonic time at which the pumps stop unless a new command has come
+    orders: Mapping[str, Order]  # by pump; any other is off
+    expires: float  # monotonic time at which the pumps and the heartbeat stop, unless a new command has come
     alarm: bool = False
 
 
@@ -52,9 +59,9 @@ class Tick(NamedTuple):
     time: float  # monotonic
     ph: float  # NaN if there was no trusted reading
     setpoint: float
-    dose: float  # allowed for the coming period
+    dose: float  # mean L/s allowed for the coming period: positive for base, negative for acid
     feed: float
-    delivered: float  # in the period just ended
+    delivered: float  # into the tank, in the period just ended
     senses: Senses
     mode: str
     blocked_by: tuple[str, ...]

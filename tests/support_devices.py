@@ -1,12 +1,14 @@
 """An emulated rig with its Devices open, and a real pymodbus server."""
 
 import asyncio
+import math
 import threading
 import time
 from contextlib import contextmanager
 
 from phloop.firmware_py.devices.device_set import Devices
-from phloop.firmware_py.signals import Command
+from phloop.firmware_py.guard.dose_plan import Planner
+from phloop.firmware_py.signals import Command, Order
 from phloop.firmware_py.system.clock import SimulatedClock, SystemClock
 from phloop.inputs.units import ML_PER_MIN
 from phloop.sim.emulators import Emulator
@@ -47,6 +49,7 @@ class Rigged:
         self.clock = SystemClock() if real_time else SimulatedClock()
         self.emulator = Emulator(make_scenario(**merged(still, changes)), self.clock)
         self.rig, self.chips, self.devices = self.emulator.rig, self.emulator.chips, None
+        self._planners = {}
 
     def open(self, calibrations=None):
         self.devices = Devices(self.rig, self.clock, self.emulator.hardware, calibrations or self.emulator.calibrations)
@@ -72,7 +75,16 @@ class Rigged:
             self.clock.sleep_until(min(self.devices.service(self.clock.now()), until))
 
     def drive(self, ml_min, lease=2.0):
-        (self.devices or self.open()).drive(Command(ml_min * ML_PER_MIN, 0.0, self.clock.now() + lease))
+        """A signed flow, planned as the guard would, with no limit."""
+        devices, name, now = self.devices or self.open(), "base" if ml_min > 0 else "acid", self.clock.now()
+        orders = {}
+        if ml_min:
+            pump = self.rig.pumps.reagents()[name]
+            curve = devices.calibrations.curve(name, pump)
+            planner = self._planners.setdefault((name, curve), Planner(pump, curve, self.rig.control.period))
+            if plan := planner.for_period(abs(ml_min) * ML_PER_MIN, math.inf):
+                orders[name] = Order(plan.setting, plan.flow, devices._pumps[name].pumped() + plan.litres, now)
+        devices.drive(Command(orders, now + lease))
 
     def dose(self, ml_min, periods):
         """The millilitres that really came out."""

@@ -1,6 +1,5 @@
 """A rig as its pump sees it: a Modbus TCP server of our own, and real `phloop` processes that use it."""
 
-import math
 import os
 import random
 import signal
@@ -14,10 +13,7 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
-from phloop.firmware_py.guard.guard import Guard
-from phloop.firmware_py.signals import Reading, Senses
 from phloop.firmware_py.state.command_socket import NoAnswer, request
-from support import make_rig
 
 PHLOOP = [sys.executable, "-P", "-m", "phloop.cli"]
 PERIOD = 0.25
@@ -159,38 +155,3 @@ def children(process):
                 words = stat.with_name("cmdline").read_text().split("\0")
                 found[words[words.index("-m") + 1].rpartition(".")[2]] = int(stat.parent.name)
     return found
-
-
-class Guarded:
-    """A guard whose pumps do exactly as it allows, ticked by hand."""
-
-    def __init__(self, **changes):
-        self.rig = make_rig(**changes | {"limits": {"settle_time": "0 s"} | changes.get("limits", {})})
-        self.guard, self.now = Guard(self.rig), 0.0
-        self.pumped = dict.fromkeys(self.guard.budgets, 0.0)
-        self._noise = random.Random(0)
-
-    def tick(self, ph=6.0, dose=MAX_FLOW / 2, *, noise=0.003, age=0.0, interlocks=(), faults=(), **others):
-        """The dose that is allowed. A text in place of a pH is the reason why a probe gave none."""
-        readings = {
-            name: Reading(math.nan, self.now, value)
-            if isinstance(value, str)
-            else Reading(value + self._noise.gauss(0.0, noise), self.now - age)
-            for name, value in {"probe": ph, **others}.items()
-        }
-        self.for_law = self.guard.observe(self.now, Senses(readings, dict(self.pumped), interlocks, faults))
-        self.command = command = self.guard.allow(self.now, dose, 0.0, 7.0)
-        period = self.rig.control.period
-        if command.dose:
-            self.pumped["base" if command.dose > 0 else "acid"] += abs(command.dose) * min(
-                period, command.expires - self.now
-            )
-        self.now += period
-        return command.dose
-
-    def run(self, ticks, *words, **more):
-        return [self.tick(*words, **more) for _ in range(ticks)]
-
-    @property
-    def why(self):
-        return "; ".join(self.guard.blocked_by)

@@ -57,9 +57,9 @@ class GuardedController:
             for name, value in values.items()
         }
         interlocks = (open_interlocks,) if isinstance(open_interlocks, str) else tuple(open_interlocks)
-        command = self._tick.decide(now, Senses(readings, self._pumped, interlocks))
-        dose = command.dose / ML_PER_MIN
-        self._dose = Dose(max(0.0, dose), max(0.0, -dose), command.feed / ML_PER_MIN)
+        self._tick.decide(now, Senses(readings, self._pumped, interlocks))
+        dose, feed = self._guard.flows
+        self._dose = Dose(max(0.0, dose) / ML_PER_MIN, max(0.0, -dose) / ML_PER_MIN, feed / ML_PER_MIN)
         return self._dose
 
     def _count(self, given: Dose) -> None:

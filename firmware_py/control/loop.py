@@ -21,11 +21,9 @@ class Loop:
     def tick(self, late: float = 0.0) -> Tick:
         senses = self._io.sense()
         now = self._clock.now()
-        command = self._tick.decide(now, senses)
-        self._io.drive(command)
+        self._io.drive(self._tick.decide(now, senses))
         guard, setpoint, delivered = self.guard, self.controller.setpoint, self._tick.delivered
-        dose, feed = command.dose, command.feed
-        return Tick(now, guard.ph, setpoint, dose, feed, delivered, senses, guard.mode, guard.blocked_by, late)
+        return Tick(now, guard.ph, setpoint, *guard.flows, delivered, senses, guard.mode, guard.blocked_by, late)
 
     def stop(self) -> None:
         self.stopping = True

@@ -21,8 +21,9 @@ class GuardedTick:
         return (pumped[name] - self._pumped[name]) / self._period if self._pumped and name in pumped else 0.0
 
     def decide(self, now: float, senses: Senses) -> Command:
-        controller, readings, pumped = self.controller, senses.readings, senses.pumped
-        ph = self.guard.observe(now, senses)
+        controller, readings = self.controller, senses.readings
+        ph = self.guard.observe(now, senses, controller.setpoint)
+        pumped = {name: pump.in_tank for name, pump in self.guard.pumps.items()}
         if self._pumped:
             self.delivered = self._rate(pumped, "base") - self._rate(pumped, "acid")
         flow = self._rate(pumped, "feed") if "feed" in pumped else readings.get("flow", _ABSENT).value

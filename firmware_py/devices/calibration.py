@@ -1,33 +1,36 @@
 """Calibrations as they are applied and stored: one file for each device, apart from the rig file, with its history."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from phloop.drivers.base import Wiring
-from phloop.firmware_py.rig.wiring import PH_SENSORS, Pump, Pumps
+from phloop.firmware_py.guard.pump_curve import Pair, PumpCurve, interpolate
+from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.rig.device_list import sensors_of
+from phloop.firmware_py.rig.wiring import PH_SENSORS, Device, Pump, Pumps
 from phloop.firmware_py.state.folder import Corrupt, make_folder, read_json, write_json
 
-VERSION = 1
+VERSION = 2  # 1 had no `made_for`
 HISTORY = 100
 NEUTRAL = 7.0  # the isopotential point: a glass electrode gives the same voltage here at any temperature
 NERNST_MV = 59.16  # for each pH at 25 C
 GOOD_SLOPE, GOOD_OFFSET_MV = (95.0, 105.0), 30.0
 
-Pair = tuple[float, float]
+
+# The keys that change what a device's numbers mean. Where it is plugged in does not.
+MEANING = {"pump": ("full_scale", "zero", "frequency"), "sensor": ("scale", "offset", "shunt", "signal", "range")}
+
+
+def description(device: Device) -> str:
+    keys = [key for key in MEANING[device.kind] if getattr(device.wiring, key, None) is not None]
+    return ", ".join([str(device.driver), *(f"{key} {getattr(device.wiring, key)}" for key in keys)])
 
 
 def nernst_factor(celsius: float) -> float:
     return (celsius + 273.15) / 298.15
-
-
-def interpolate(points: Sequence[Pair], x: float) -> float:
-    """Straight between points of rising x, and straight on beyond them."""
-    (x0, y0), (x1, y1) = next((pair for pair in pairwise(points) if x <= pair[1][0]), points[-2:])
-    return y0 + (x - x0) * (y1 - y0) / (x1 - x0)
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class ProbeCalibration:
     base_slope: float = 1.0
     points: tuple[tuple[float, float, float], ...] = ()  # pH of the buffer, raw reading, Celsius
     at: float = 0.0  # wall time
+    made_for: str = ""  # see `description`
 
     def deviation(self, raw: float) -> float:
         """A raw reading as nominal pH units away from neutral."""
@@ -79,34 +83,27 @@ class PumpCalibration:
     points: tuple[Pair, ...]  # speed from 0 to 1, and L/s; a stall is a flow of zero
     max_flow: float  # as the rig file gave it at the time
     at: float = 0.0
+    made_for: str = ""
 
-
-@dataclass(frozen=True)
-class PumpCurve:
-    points: tuple[Pair, ...]  # rising, from (0, 0) to a speed of 1
-    slowest: float  # the least speed at which it is known to turn
-
-    @classmethod
-    def of(cls, pump: Pump, calibration: PumpCalibration | None = None) -> Self:
-        slowest = pump.min_flow / pump.max_flow
-        if calibration is None:
-            return cls(((0.0, 0.0), (1.0, pump.max_flow)), slowest)
+    def curve(self, pump: Pump) -> PumpCurve:
         # A pump that measures its own doses has a gain, not a top speed.
-        scale = pump.max_flow / calibration.max_flow if pump.wiring.bounded else 1.0
-        turning = [(speed, flow * scale) for speed, flow in calibration.points if flow > 0.0]
-        points = [(0.0, 0.0), *turning]
+        scale = pump.max_flow / self.max_flow if pump.wiring.bounded else 1.0
+        turning = [(speed, flow * scale) for speed, flow in self.points if flow > 0.0]
+        points, slowest = [(0.0, 0.0), *turning], PumpCurve.nominal(pump).slowest
         if points[-1][0] < 1.0:
             points.append((1.0, interpolate(points, 1.0)))
-        return cls(tuple(points), max(slowest, turning[0][0]) if len(calibration.points) > 1 else slowest)
-
-    def flow(self, speed: float) -> float:
-        return interpolate(self.points, speed)
-
-    def speed(self, flow: float) -> float:
-        return min(interpolate([(y, x) for x, y in self.points], flow), 1.0)
+        return PumpCurve(tuple(points), max(slowest, turning[0][0]) if len(self.points) > 1 else slowest)
 
 
 Calibration = ProbeCalibration | PumpCalibration
+
+
+def _fits(calibration: Calibration, device: Device) -> bool:
+    if calibration.made_for not in ("", description(device)):
+        return False
+    if isinstance(calibration, PumpCalibration) and isinstance(device, Pump):
+        return device.wiring.bounded or math.isclose(calibration.max_flow, device.max_flow, rel_tol=1e-3)
+    return True
 
 
 @dataclass(frozen=True)
@@ -114,6 +111,23 @@ class Calibrations:
     probes: Mapping[str, ProbeCalibration] = field(default_factory=dict)
     pumps: Mapping[str, PumpCalibration] = field(default_factory=dict)
     damaged: tuple[str, ...] = ()  # while any file is, no pH is given: a default must not take its place
+    outdated: tuple[str, ...] = ()  # a message for each that was set aside by `fitting`
+
+    def fitting(self, rig: Rig) -> "Calibrations":
+        """A calibration belongs to the device as the rig file described it. Any other is set aside."""
+        devices: dict[str, Device] = {**sensors_of(rig), **rig.pumps.fitted()}
+        stored: dict[str, Calibration] = {**self.probes, **self.pumps}
+        unfit = [name for name in stored if name in devices and not _fits(stored[name], devices[name])]
+        outdated = [
+            f"{name} has changed in the rig file since it was calibrated; run `phloop calibrate {name}`, or add --clear"
+            for name in unfit
+        ]
+        probes = {name: each for name, each in self.probes.items() if name not in unfit}
+        pumps = {name: each for name, each in self.pumps.items() if name not in unfit}
+        return Calibrations(probes, pumps, self.damaged, tuple(outdated))
+
+    def curve(self, name: str, pump: Pump) -> PumpCurve:
+        return self.pumps[name].curve(pump) if name in self.pumps else PumpCurve.nominal(pump)
 
     def probe(self, name: str, wiring: Wiring) -> ProbeCalibration | None:
         """One that was made for another kind of board does not count."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 from phloop.drivers.hardware import Hardware
-from phloop.firmware_py.devices.calibration import Calibrations, PumpCurve
+from phloop.firmware_py.devices.calibration import Calibrations
 from phloop.firmware_py.devices.channels import Channel, ConnectionThread, InputChannel, OutputChannel
 from phloop.firmware_py.devices.pumping import BoundedPumpChannel, PumpChannel
 from phloop.firmware_py.rig import Rig
@@ -17,6 +17,7 @@ from phloop.firmware_py.system.clock import SystemClock
 
 REFRESH = 1.0  # seconds between visits to every sensor and pump, however long the period
 INTERLOCK_POLL = 0.1  # while a pump runs
+BEAT = 0.25  # seconds between the heartbeat's edges, or a period if that is shorter
 SENSE_WAIT = 0.1
 STOP_WAIT = 3.0
 OPEN_WAIT = 10.0
@@ -106,21 +107,15 @@ class Devices(_Pumps):
         self._sensors = {name: self._add(InputChannel, name, sensor) for name, sensor in sensors.items()}
         self._converters = {name: sensor.converter(name) for name, sensor in sensors.items()}
         self._inputs = [*self._interlocks, *self._sensors.values()]
+        self._ticking_until = self._beat_at = -math.inf
         self._tripped: set[str] = set()  # interlocks seen open since the last tick
         for output in self._outputs.values():
             output.request()
         for channel in self._inputs:
             self._ask(channel)
 
-    @property
-    def calibrations(self) -> Calibrations:
-        return self._calibrations
-
-    @calibrations.setter
-    def calibrations(self, calibrations: Calibrations) -> None:
-        self._calibrations = calibrations
-        for name, channel in self._pumps.items():
-            channel.curve = PumpCurve.of(channel.pump, calibrations.pumps.get(name))
+    def calibrate(self, calibrations: Calibrations) -> None:
+        self.calibrations = calibrations
 
     def problems(self) -> list[str]:
         """Every device that is not answering, once each has had its try."""
@@ -146,7 +141,7 @@ class Devices(_Pumps):
             return reading
         raw, reason = reading.raw, ""
         if name in PH_SENSORS:
-            value, reason = self._calibrations.ph(name, channel.wiring, raw, self._temperature())
+            value, reason = self.calibrations.ph(name, channel.wiring, raw, self._temperature())
         else:
             value = self._converters[name](raw)
         if name == "temperature" and not -10.0 <= value <= 110.0:
@@ -170,15 +165,12 @@ class Devices(_Pumps):
             {name: pump.pumped() for name, pump in self._pumps.items()},
             tuple(sorted(tripped)),
             tuple(f"{channel.label}: {failure}" for channel in driven if (failure := channel.failure)),
-            {name: pump.saved_up for name, pump in self._pumps.items()},
         )
 
     def drive(self, command: Command) -> None:
-        flows = {"base": command.dose, "acid": -command.dose, "feed": command.feed}
-        for name in sorted(self._pumps, key=lambda name: flows[name] > 0.0):  # stops go first
-            self._pumps[name].run(flows[name], self._period, command.expires)
-        if heartbeat := self._outputs.get("heartbeat"):
-            heartbeat.toggle()
+        for name in sorted(self._pumps, key=lambda name: name in command.orders):  # stops go first
+            self._pumps[name].run(command.orders.get(name), command.expires)
+        self._ticking_until = command.expires
         if alarm := self._outputs.get("alarm"):
             alarm.set(command.alarm)
 
@@ -186,6 +178,19 @@ class Devices(_Pumps):
         for pump in self._pumps.values():
             if now >= pump.stops_at:
                 pump.stop()
+
+    def _beat(self, now: float) -> float:
+        """The heartbeat says that ticks are on time and that every pump obeys. Gives when it is next due."""
+        heartbeat = self._outputs.get("heartbeat")
+        if not heartbeat or now >= self._ticking_until:
+            return math.inf
+        if now < self._beat_at:
+            return self._beat_at
+        if not all(pump.obeys for pump in self._pumps.values()):
+            return now + BEAT / 10.0  # soon, since a stop may only be on its way
+        heartbeat.toggle()
+        self._beat_at = now + min(BEAT, self._period)
+        return self._beat_at
 
     def service(self, now: float) -> float:
         """End pulses and expired doses, and keep slow devices going. Call it again by the time that it gives."""
@@ -195,7 +200,7 @@ class Devices(_Pumps):
             self._tripped |= tripped
             for pump in dosing:
                 pump.stop()
-        due = math.inf
+        due = self._beat(now)
         for pump in self._pumps.values():
             if now >= pump.due(self._refresh):
                 pump.request()

@@ -22,26 +22,26 @@ _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 
 def _serve(link: socket.socket, devices: Devices, folder: Path) -> None:
-    clock, command, off, look_at = SystemClock(), Command(0.0, 0.0, 0.0), False, 0.0
+    clock, command, off, look_at = SystemClock(), Command({}, 0.0), False, 0.0
     link.send(pickle.dumps(True))
     while True:
         now = clock.now()
         if now >= look_at:
             off, look_at = is_off(folder), now + LOOK_EVERY
-            if off and (command.dose or command.feed):
-                devices.drive(command := command._replace(dose=0.0, feed=0.0))
+            if off and command.orders:
+                devices.drive(command := command._replace(orders={}))
         if not select.select([link], [], [], max(min(devices.service(now), look_at) - clock.now(), 0.0))[0]:
             continue
         verb, content = pickle.loads(link.recv(MAX_MESSAGE))
         if verb == "drive":
             off = off and is_off(folder)
-            devices.drive(command := content._replace(dose=0.0, feed=0.0) if off else content)
+            devices.drive(command := content._replace(orders={}) if off else content)
         elif verb == "calibrations":
             devices.calibrations = content
         elif verb == "sense":
             link.send(pickle.dumps(devices.sense()))
         elif verb == "off":
-            command = command._replace(dose=0.0, feed=0.0)
+            command = command._replace(orders={})
             link.send(pickle.dumps(devices.off()))
         else:
             link.send(pickle.dumps("alive"))

@@ -23,7 +23,7 @@ START_TIME = 30.0
 OFF_TIME = 4.0  # a pump on a dead link takes this long to give up on
 RESTART_PAUSE = 1.0
 LOST = "the pump keeper died or hung, and is being restarted"
-_IDLE = Command(0.0, 0.0, 0.0)
+_IDLE = Command({}, 0.0)
 
 
 class KeeperIo:
@@ -98,11 +98,9 @@ class KeeperIo:
         self._link.close()
         problems = pumps_off(self._rig)
         self._ready, self._heard_at = False, time.monotonic()
-        for name, pump in self._pumps.items():  # as if it had run until now
-            sign = -1.0 if name == "acid" else 1.0
-            flow = max(each.feed if name == "feed" else sign * each.dose for each in self._commands)
-            if flow > 0.0:
-                self._pumped[name] += max(flow, pump.min_flow) * (self._heard_at - self._counted_at)
+        for name in self._pumps:  # as if it had run until now, even past the end of its order
+            flow = max((each.orders[name].flow for each in self._commands if name in each.orders), default=0.0)
+            self._pumped[name] += flow * (self._heard_at - self._counted_at)
         self._before, self._commands = dict(self._pumped), [_IDLE]
         return problems
 
@@ -140,7 +138,11 @@ class KeeperIo:
     def drive(self, command: Command) -> None:
         if self._ready:
             self._commands.append(command)
-            self._call("drive", command)
+            # Each keeper counts from zero.
+            orders = {
+                name: each._replace(up_to=each.up_to - self._before[name]) for name, each in command.orders.items()
+            }
+            self._call("drive", command._replace(orders=orders))
 
     def off(self) -> list[str]:
         """The pumps that cannot be confirmed off, in plain words."""

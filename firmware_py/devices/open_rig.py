@@ -4,10 +4,11 @@ import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from phloop.firmware_py.devices.calibration import load_calibrations
+from phloop.firmware_py.devices.calibration import Calibrations, load_calibrations
 from phloop.firmware_py.devices.keeper_io import KeeperIo
 from phloop.firmware_py.devices.pump_locks import lock_pumps
 from phloop.firmware_py.guard.guard import Guard
@@ -24,6 +25,8 @@ class ServicedIo(Io, Protocol):
     def service(self, now: float) -> float:
         """Do what is due between ticks, and say when to call again."""
 
+    def calibrate(self, calibrations: Calibrations) -> None: ...
+
 
 @dataclass(frozen=True)
 class OpenRig:
@@ -32,9 +35,17 @@ class OpenRig:
     guard: Guard
     io: ServicedIo
     clock: SystemClock | SimulatedClock
-    recalibrate: Callable[[], None]  # read the calibrations from the folder again
+    load_calibrations: Callable[[], Calibrations]
     wait_until_ready: Callable[[], list[int]] = list  # gives the other processes that control depends on
     emulate: Callable[[dict[str, Any]], str] | None = None  # carry out an `emulate` command, and say what was done
+
+    def recalibrate(self) -> tuple[str, ...]:
+        """Put the stored calibrations in force. Gives a message for each that no longer fits its device."""
+        calibrations = self.load_calibrations().fitting(self.rig)
+        self.io.calibrate(calibrations)
+        for name, pump in self.rig.pumps.fitted().items():
+            self.guard.pumps[name].use_curve(calibrations.curve(name, pump))
+        return calibrations.outdated
 
 
 @contextmanager
@@ -47,9 +58,7 @@ def open_real_rig(rig: Rig, folder: Path) -> Iterator[OpenRig]:
         locks = [stack.enter_context(lock(folder)), *lock_pumps(rig, stack)]
         keeper = stack.enter_context(closing(KeeperIo(rig, folder, locks)))
         refuse_mixing(folder, emulated=False)
-
-        def recalibrate() -> None:
-            keeper.calibrate(load_calibrations(folder))
-
-        recalibrate()
-        yield OpenRig(rig, folder, Guard(rig), keeper, SystemClock(), recalibrate, keeper.wait_until_ready)
+        load = partial(load_calibrations, folder)
+        open_rig = OpenRig(rig, folder, Guard(rig), keeper, SystemClock(), load, keeper.wait_until_ready)
+        open_rig.recalibrate()
+        yield open_rig

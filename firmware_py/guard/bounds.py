@@ -1,6 +1,7 @@
 """The limits whose defaults follow from the rest of the rig."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from phloop.firmware_py.rig import Rig
@@ -8,27 +9,38 @@ from phloop.firmware_py.rig import Rig
 LEASE_PERIODS = 2.0  # a dose that is not renewed ends after this many periods
 LONGEST_HOLD = 7 * 86400.0
 PH_MIN, PH_MAX = 3.0, 11.0
+NOTICEABLE = 0.5e-3  # mol/L of reagent, which moves tap water by some tenths of a pH
 MARGIN = 1.0  # pH from the setpoint's band to a default alarm, and at least as much to a default hard limit
 
 
 class Bounds(NamedTuple):
     settle_time: float
-    response_time: float
+    response_times: Mapping[str, float]  # by reagent pump
     frozen_time: float
     probe_timeout: float
     ph_min: float
     ph_max: float
 
 
+def litres_for_molar(rig: Rig, name: str) -> float:
+    """Of this pump's reagent, to add 1 mol/L to the tank."""
+    pump = rig.pumps.reagents()[name]
+    return rig.tank.volume / rig.catalogue.molarity(pump.reagent, pump.concentration)
+
+
 def bounds_of(rig: Rig) -> Bounds:
     tank, control = rig.tank, rig.control
     lag = tank.dead_time + rig.probe.lag + control.period
     residence = tank.volume / tank.flow if tank.flow else 0.0
-    response = rig.limits.response_time or max(900.0, 20.0 * lag, min(2.0 * residence, 7200.0))
+    for_tank = max(900.0, 20.0 * lag, min(2.0 * residence, 7200.0))
+    response_times = {
+        name: rig.limits.response_time or max(for_tank, NOTICEABLE * litres_for_molar(rig, name) / pump.max_flow)
+        for name, pump in rig.pumps.reagents().items()
+    }
     defaults = Bounds(
         settle_time=max(30.0, 2.0 * lag),
-        response_time=response,
-        frozen_time=response,
+        response_times=response_times,
+        frozen_time=max(response_times.values()),
         probe_timeout=math.inf,
         ph_min=max(min(PH_MIN, control.setpoint - control.band - MARGIN), 0.0),
         ph_max=min(max(PH_MAX, control.setpoint + control.band + MARGIN), 14.0),

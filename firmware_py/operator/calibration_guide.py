@@ -8,7 +8,8 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from phloop.firmware_py.devices.calibration import NEUTRAL, ProbeCalibration, PumpCalibration, PumpCurve, interpolate
+from phloop.firmware_py.devices.calibration import NEUTRAL, ProbeCalibration, PumpCalibration, description
+from phloop.firmware_py.guard.pump_curve import PumpCurve, interpolate
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS
@@ -24,7 +25,9 @@ BUFFERS = {
     10.01: (10.32, 10.25, 10.18, 10.12, 10.06, 10.01, 9.97, 9.93, 9.89, 9.86, 9.83),
 }
 BUFFER_SETS = {"standard": (4.01, 7.00, 10.01), "nist": (4.01, 6.86, 9.18)}
+BASE_FIRST_ABOVE = 7.5  # the setpoint above which the second buffer should be the basic one
 RECOGNISED_WITHIN = 1.4  # pH
+AS_NEW = 0.07  # pH; half way from 6.86 to 7.00
 SLOPE_LIMITS, OFFSET_LIMIT_MV = (85.0, 110.0), 60.0
 STEADY_SECONDS, STEADY_SAMPLES = 20.0, 6
 STEADY_DRIFT, STEADY_SCATTER = 0.01, 0.05  # pH: between the halves of that time, and standard deviation
@@ -60,6 +63,7 @@ class ProbeGuide:
             raise InputError(f"the rig has no pH probe {name!r}; {suggest(name, probes)}")
         if buffers not in BUFFER_SETS:
             raise InputError(f"unknown buffers {buffers!r}; {suggest(buffers, BUFFER_SETS)}")
+        self._probe, self._setpoint = probes[name], rig.control.setpoint
         self._nominal = ProbeCalibration(probes[name].wiring.amplifier())
         self._previous = previous if previous and previous.amplifier == self._nominal.amplifier else self._nominal
         self.buffers, self._celsius = BUFFER_SETS[buffers], rig.tank.temperature
@@ -94,10 +98,13 @@ class ProbeGuide:
         self._progress = Progress(steady and buffer is not None and buffer not in self.points, buffer, ph, message)
         return self._progress
 
-    def enter(self, raw: float) -> Point:
+    def enter(self, raw: float, buffer: float | None = None) -> Point:
         """Keep a reading that was seen to be steady elsewhere."""
         for step in range(STEADY_SAMPLES):
             self.feed(step * STEADY_SECONDS, raw)
+        if buffer is not None and self._progress.buffer != buffer:
+            seen = f"by the rig file that reading is pH {self._progress.ph:.2f}, not {buffer:.2f}"
+            raise InputError(f"{seen}; check the board, or the sign of `slope`")
         return self.accept()
 
     def _recognise(self, ph: float) -> float | None:
@@ -127,7 +134,7 @@ class ProbeGuide:
         if not self.points:
             raise InputError("no buffer has been measured")
         points = sorted(self.points.values())
-        result = replace(self._fit(points), points=tuple(points), at=time.time())
+        result = replace(self._fit(points), points=tuple(points), at=time.time(), made_for=description(self._probe))
         if not all(SLOPE_LIMITS[0] <= 100 * side <= SLOPE_LIMITS[1] for side in (result.acid_slope, result.base_slope)):
             raise InputError(
                 f"refused: a slope of {result.slope_percent:.0f} % is outside {SLOPE_LIMITS[0]:.0f} to"
@@ -139,6 +146,22 @@ class ProbeGuide:
                 " use fresh buffers, trim the board, or replace the probe"
             )
         return result
+
+    def doubt(self, set_named: bool) -> str:
+        """What to do if the buffers were not those recognised, where the readings fit others as well."""
+        sides = [buffer > NEUTRAL for buffer in self.points if abs(buffer - NEUTRAL) > 1.0]
+        # 4.01 and 10.01 mirror each other, so a slope of the wrong sign fits perfectly. Most people start with 4.01.
+        if getattr(self._probe.wiring, "slope", None) and sides and (sides[0] or self._setpoint > BASE_FIRST_ABOVE):
+            return "the sign of `slope` in the rig file is wrong"
+        if not set_named and NEUTRAL in self.points:
+            as_nist = {NEUTRAL: 6.86, 10.01: 9.18}
+            errors = (
+                self._nominal.ph(point.raw, point.celsius) - buffer_ph(as_nist.get(buffer, buffer), point.celsius)
+                for buffer, point in self.points.items()
+            )
+            if max(map(abs, errors)) < AS_NEW:
+                return "give --buffers nist for a buffer of 6.86"
+        return ""
 
     def _fit(self, points: list[Point]) -> ProbeCalibration:
         """Through every point, with one slope on each side of neutral."""
@@ -164,7 +187,7 @@ class PumpGuide:
         if name not in pumps:
             raise InputError(f"the rig has no pump {name!r}; {suggest(name, pumps)}")
         self._pump = pump = pumps[name]
-        self._curve = curve = PumpCurve.of(pump, current)
+        self._curve = curve = current.curve(pump) if current else PumpCurve.nominal(pump)
         top = min(curve.flow(1.0), pump.max_flow)
         least = top if pump.wiring.bounded else min(curve.flow(curve.slowest), top)
         self.flows = sorted({max(curve.flow(share * curve.speed(top)), least) for share in PUMP_SHARES}, reverse=True)
@@ -182,8 +205,8 @@ class PumpGuide:
             raise InputError("refused: nothing came out at the highest speed; prime the pump, and check its tube")
         if any(faster <= slower and slower > 0.0 for (_, slower), (_, faster) in pairwise(points)):
             raise InputError("refused: a higher speed gave no more flow; check the volumes, and look for air")
-        result = PumpCalibration(tuple(points), self._pump.max_flow, time.time())
-        top, expected = PumpCurve.of(self._pump, result).flow(1.0), self._pump.max_flow
+        result = PumpCalibration(tuple(points), self._pump.max_flow, time.time(), description(self._pump))
+        top, expected = result.curve(self._pump).flow(1.0), self._pump.max_flow
         if not expected / PUMP_PLAUSIBLE <= top <= expected * PUMP_PLAUSIBLE:
             raise InputError(
                 f"refused: that is {top / ML_PER_MIN:.3g} mL/min, and max_flow says {expected / ML_PER_MIN:.3g};"

@@ -1,11 +1,10 @@
 """The hold of a calibration. While its owner lives, no command from elsewhere can end or shorten it."""
 
-import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from phloop.firmware_py.guard.bounds import LONGEST_HOLD, bounds_of
+from phloop.firmware_py.guard.bounds import bounds_of
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state.command_socket import request
 from phloop.firmware_py.state.folder import Busy, is_locked, lock
@@ -21,28 +20,25 @@ def refuse_while_calibrating(folder: Path) -> None:
 
 
 class CalibrationHold:
-    def __init__(self, rig: Rig, folder: Path, source: str) -> None:
-        self._folder, self._source, self._lock = folder, source, ExitStack()
+    """It has no end of its own: were it to run out with the probe in a buffer, the tank would be dosed blind."""
+
+    def __init__(self, rig: Rig, folder: Path, source: str, device: str) -> None:
+        self._folder, self._source, self._device = folder, source, device
         self._settling = max(bounds_of(rig).settle_time, PROBE_LAGS * rig.probe.lag, rig.control.period)
         with ExitStack() as stack:
             try:
                 stack.enter_context(lock(folder / LOCK, wait=0.2))
             except Busy:
                 raise InputError("another calibration is in progress") from None
-            status = request(folder, {"command": "status"})
-            self._earlier_end = time.monotonic() + status["mode_left_s"] if status["mode"] == "hold" else 0.0
-            # As long as it can be: were it to run out with the probe in a buffer, the tank would be dosed blind.
-            self._hold(LONGEST_HOLD)
+            request(folder, {"command": "take-out", "source": source})
             self._lock = stack.pop_all()
 
-    def _hold(self, seconds: float) -> dict[str, Any]:
-        return request(self._folder, {"command": "hold", "source": self._source, "seconds": seconds})
-
     def close(self) -> None:
-        """The hold stays, as an ordinary one."""
+        """The hold stays, but a reset can now end it."""
         self._lock.close()
 
     def finish(self) -> dict[str, Any]:
-        """Leave the rest of an earlier hold, or else time for the probe to follow the tank again. Gives the status."""
+        """Leave only time for the probe to follow the tank again, or the rest of an earlier hold. Gives the status."""
         self.close()
-        return self._hold(min(max(self._earlier_end - time.monotonic(), self._settling), LONGEST_HOLD))
+        fields = {"source": self._source, "device": self._device, "settle_s": self._settling}
+        return request(self._folder, {"command": "put-back", **fields})

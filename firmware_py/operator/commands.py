@@ -2,22 +2,25 @@
 
 import math
 import time
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Protocol
 
 from phloop.firmware_py.devices.open_rig import OpenRig
 from phloop.firmware_py.guard.bounds import LONGEST_HOLD
-from phloop.firmware_py.guard.guard import Manual
+from phloop.firmware_py.guard.hand_dose import HandDose
+from phloop.firmware_py.guard.modes import CALIBRATION
 from phloop.firmware_py.operator.calibration_hold import refuse_while_calibrating
 from phloop.firmware_py.state.folder import set_off
 from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.firmware_py.state.history_queue import HistoryQueue
 from phloop.inputs.errors import InputError, RunError, suggest
-from phloop.inputs.units import ML_PER_MIN, format_duration
+from phloop.inputs.units import ML, ML_PER_MIN, format_duration
 
 if TYPE_CHECKING:  # the dashboard imports this module, and must not load Numba
     from phloop.firmware_py.control.controller import Controller
 
 LONGEST_NOTE = 500  # characters
+RENEWAL, RENEWAL_BY_WEB = 1.25, 5.0  # seconds for which priming outlives a word from its owner
 LEARNED_EVERY = 1.0  # seconds; however many ask, the curve is worked out no more often
 Message = dict[str, Any]
 
@@ -34,6 +37,17 @@ def _text(value: object, longest: int) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in str(value)[:longest])
 
 
+def check_recount(pump: str, pumps: Collection[str], litres: float) -> None:
+    if pump not in pumps:
+        raise InputError(f"no pump {pump!r}; {suggest(pump, pumps)}")
+    if litres < 0.0:
+        raise InputError("the reagent used must be zero or more")
+
+
+def describe_recount(pump: str, before: float, after: float) -> str:
+    return f"the {pump} used in the last 24 h is corrected from {before / ML:.6g} to {after / ML:.6g} mL"
+
+
 class Run(Protocol):
     """What commands need of the run that they steer."""
 
@@ -41,8 +55,12 @@ class Run(Protocol):
     controller: "Controller"
     record: GuardRecord
     history: HistoryQueue
+    outdated_calibrations: tuple[str, ...]
 
     def status(self) -> Message: ...
+
+    def look(self) -> None:
+        """Let the guard see the readings and the counts as they are now."""
 
     def apply(self) -> None:
         """Act on what a command has changed, and store it."""
@@ -59,6 +77,9 @@ class Commands:
             "hold": self._hold,
             "manual": self._manual,
             "end-manual": self._end_manual,
+            "take-out": self._take_out,
+            "put-back": self._put_back,
+            "recount": self._recount,
             "off": self._off,
             "reset": self._reset,
             "reload-calibration": self._reload,
@@ -72,6 +93,8 @@ class Commands:
             return self._learned_curve()
         if name == "flush":
             runner.history.send("flush")
+        elif name == "renew":
+            self._renew(message)
         elif name == "note" and message.get("kind") == "refused":
             runner.history.report("refused", source, _text(message.get("text", ""), LONGEST_NOTE), self._now())
         elif name == "note":
@@ -98,39 +121,72 @@ class Commands:
         setpoint = number(message, "setpoint")
         self._guard.check_setpoint(setpoint)
         self._controller.setpoint = setpoint
-        self._runner.record.setpoints = [self._controller.rig.control.setpoint, setpoint]
+        self._runner.record.keep_setpoint(self._controller.rig.control.setpoint, setpoint)
         return f"setpoint {setpoint:g}"
 
     def _auto(self, message: Message) -> str:
         refuse_while_calibrating(self._runner.open_rig.folder)
-        self._guard.resume()
+        self._guard.modes.resume()
         return "back to automatic control"
 
     def _hold(self, message: Message) -> str:
         seconds = number(message, "seconds")
-        if seconds != LONGEST_HOLD:
-            refuse_while_calibrating(self._runner.open_rig.folder)
-        self._guard.hold(self._now(), seconds)
+        refuse_while_calibrating(self._runner.open_rig.folder)
+        self._guard.modes.hold(self._now(), seconds)
         return f"hold for {format_duration(seconds)}"
 
     def _manual(self, message: Message) -> str:
         pump, seconds, prime = _text(message.get("pump"), 40), number(message, "seconds"), message.get("prime") is True
-        if message.get("flow_ml_min") is None and pump in self._guard.budgets:
-            flow = self._guard.budgets[pump].max_flow
-        else:
-            flow = number(message, "flow_ml_min") * ML_PER_MIN if pump in self._guard.budgets else 0.0
+        guard, flow = self._guard, 0.0
+        if pump in guard.pumps:
+            given = message.get("flow_ml_min") is not None
+            flow = number(message, "flow_ml_min") * ML_PER_MIN if given else guard.pumps[pump].max_flow
         if not prime:
             refuse_while_calibrating(self._runner.open_rig.folder)
-        self._guard.dose_by_hand(Manual(pump, flow, seconds, prime))
+        renewal = RENEWAL_BY_WEB if message.get("source") == "web" else RENEWAL
+        hand = HandDose(pump, flow, seconds, prime, renewal if prime else math.inf)
+        self._runner.look()
+        guard.dose_by_hand(self._now(), hand)
+        if prime and CALIBRATION not in guard.modes.out_of_tank:
+            guard.modes.out_of_tank |= {pump}
         verb = "prime" if prime else "dose"
-        return f"{verb} {pump} at {flow / ML_PER_MIN:.4g} mL/min for {format_duration(seconds)}"
+        return f"{verb} {pump} at {hand.flow / ML_PER_MIN:.4g} mL/min for {format_duration(seconds)}"
+
+    def _renew(self, message: Message) -> None:
+        hand = self._guard.modes.hand
+        if hand and hand.began == message.get("began"):
+            hand.renewed_at = self._now()
 
     def _end_manual(self, message: Message) -> str:
-        self._guard.manual = None
+        self._guard.modes.end_hand_dose("another command")
         return "dose by hand ended"
 
+    def _take_out(self, message: Message) -> str:
+        self._guard.modes.end_hand_dose("a calibration")
+        self._guard.modes.out_of_tank |= {CALIBRATION}
+        return "hold for a calibration"
+
+    def _put_back(self, message: Message) -> str:
+        """A primed pump's tube; or, with `settle_s`, whatever was being calibrated."""
+        modes, device = self._guard.modes, _text(message.get("device"), 40)
+        modes.end_hand_dose("its tube is back in the tank")
+        if "settle_s" in message:
+            modes.hold_until = max(modes.hold_until, self._now() + min(number(message, "settle_s"), LONGEST_HOLD))
+            modes.out_of_tank -= {CALIBRATION}
+        modes.out_of_tank -= {device}
+        return f"{device} is back in the tank"
+
+    def _recount(self, message: Message) -> str:
+        pump, litres = _text(message.get("pump"), 40), number(message, "ml") * ML
+        check_recount(pump, self._guard.pumps, litres)
+        self._runner.look()
+        text = describe_recount(pump, self._guard.pumps[pump].daily.usage.litres, litres)
+        self._runner.record.recount(self._now(), pump, litres)
+        self._runner.look()
+        return text
+
     def _off(self, message: Message) -> str:
-        self._guard.off = True
+        self._guard.modes.switch_off()
         problems = [f"a pump may still be running: {problem}" for problem in self._runner.open_rig.io.off() or ()]
         try:
             set_off(self._runner.open_rig.folder, True)
@@ -141,14 +197,14 @@ class Commands:
         return "switched off"
 
     def _reset(self, message: Message) -> str:
-        if not (self._guard.off or self._guard.faults):  # only then does it end a hold
+        if not (self._guard.modes.off or self._guard.faults):  # only then does it end a hold
             refuse_while_calibrating(self._runner.open_rig.folder)
         set_off(self._runner.open_rig.folder, False)
         self._guard.reset()
         return "reset"
 
     def _reload(self, message: Message) -> str:
-        self._runner.open_rig.recalibrate()
+        self._runner.outdated_calibrations = self._runner.open_rig.recalibrate()
         return "calibration reloaded"
 
     def _emulate(self, message: Message) -> str:

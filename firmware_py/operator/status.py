@@ -3,31 +3,44 @@
 import math
 from typing import Any
 
+from phloop.firmware_py.guard.approval import GuardedPump
 from phloop.firmware_py.guard.guard import Guard
-from phloop.firmware_py.signals import Tick
+from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.inputs.units import ML, ML_PER_MIN
 
 
-def guard_status(guard: Guard, now: float, tick: Tick | None = None) -> dict[str, Any]:
+def _pump_status(pump: GuardedPump) -> dict[str, float | None]:
+    daily = pump.daily
+    return {
+        "flow_ml_min": pump.flow / ML_PER_MIN,
+        "max_ml_min": pump.max_flow / ML_PER_MIN,
+        "used_ml": daily.usage.litres / ML,
+        "limit_ml": daily.limit / ML if math.isfinite(daily.limit) else None,
+        "pumped_ml": daily.pumped / ML,
+    }
+
+
+def _seconds_left(guard: Guard, now: float) -> float | None:
+    modes = guard.modes
+    if guard.mode == "manual" and modes.hand:
+        return max(modes.hand.began + modes.hand.seconds - now, 0.0)
+    return max(modes.hold_until - now, 0.0) if guard.mode == "hold" and not modes.out_of_tank else None
+
+
+def hand_status(hand: HandDose) -> dict[str, Any]:
+    return {"began": hand.began, "pump": hand.pump, "given_ml": hand.given / ML, "stopped_by": hand.stopped_by}
+
+
+def guard_status(guard: Guard, now: float) -> dict[str, Any]:
     """The part of the status that is known even when no controller runs."""
-    flows = {"base": max(0.0, tick.dose), "acid": max(0.0, -tick.dose), "feed": tick.feed} if tick else {}
-    until = min(guard.manual.until, now + guard.manual.seconds) if guard.manual else guard.hold_until
+    dose, _ = guard.flows
     return {
         "mode": guard.mode,
-        "mode_left_s": max(until - now, 0.0) if guard.mode in ("manual", "hold") else None,
+        "mode_left_s": _seconds_left(guard, now),
         "blocked_by": guard.blocked_by,
         "alarms": guard.alarms,
         "faults": guard.faults,
-        "base_ml_min": flows.get("base", 0.0) / ML_PER_MIN,
-        "acid_ml_min": flows.get("acid", 0.0) / ML_PER_MIN,
-        "pumps": {
-            name: {
-                "flow_ml_min": flows.get(name, 0.0) / ML_PER_MIN,
-                "max_ml_min": budget.max_flow / ML_PER_MIN,
-                "used_ml": budget.used / ML,
-                "limit_ml": budget.limit / ML if math.isfinite(budget.limit) else None,
-                "pumped_ml": budget.pumped / ML,
-            }
-            for name, budget in guard.budgets.items()
-        },
+        "base_ml_min": max(0.0, dose) / ML_PER_MIN,
+        "acid_ml_min": max(0.0, -dose) / ML_PER_MIN,
+        "pumps": {name: _pump_status(pump) for name, pump in guard.pumps.items()},
     }

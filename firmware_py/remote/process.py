@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 
 from phloop.inputs.errors import InputError, RunError
 
@@ -14,6 +15,12 @@ def _end_with_parent() -> None:
     while os.read(sys.stdin.fileno(), 4096):
         pass
     os.kill(os.getpid(), signal.SIGTERM)
+
+
+def report(problem: str) -> None:
+    """Tell the controller, which raises an alarm for it; an empty one ends that."""
+    with suppress(OSError):
+        os.write(sys.stdout.fileno(), f"{' '.join(problem.split())}\n".encode())
 
 
 def serve(main: Callable[..., None]) -> None:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from phloop.firmware_py.guard.guard import OFF
+from phloop.firmware_py.guard.modes import OFF
 from phloop.firmware_py.operator.commands import LONGEST_NOTE
 from phloop.firmware_py.state import command_socket
 from phloop.firmware_py.state.folder import is_off, set_off

@@ -19,13 +19,14 @@ class RemoteProcess(NamedTuple):
     where: str
     module: str
     arguments: tuple[Any, ...]
+    problem: str = ""  # known before it starts
 
     def start(self) -> "subprocess.Popen[bytes]":
         """The process ends when its standard input closes, so it cannot outlive the controller."""
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", self.module],
             stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
             bufsize=0,
             process_group=0,
         )
@@ -43,9 +44,9 @@ def plan_remote_processes(rig: Rig, state_dir: Path, web: str | None) -> list[Re
     """Those that are asked for. Bad settings raise InputError here, before anything doses."""
     remotes = []
     if web is not None:
-        address = check_address(web)
+        address, problem = check_address(web)
         remotes.append(
-            RemoteProcess("dashboard", address.url, "phloop.firmware_py.remote.web", (rig, state_dir, address))
+            RemoteProcess("dashboard", address.url, "phloop.firmware_py.remote.web", (rig, state_dir, address), problem)
         )
     if rig.mqtt:
         if rig.mqtt.secure:

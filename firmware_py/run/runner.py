@@ -12,12 +12,14 @@ from phloop.firmware_py.control.loop import Loop
 from phloop.firmware_py.control.warm_up import warm_up
 from phloop.firmware_py.devices.open_rig import OpenRig
 from phloop.firmware_py.guard.bounds import LONGEST_HOLD
+from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.operator.commands import Commands
-from phloop.firmware_py.operator.status import guard_status
+from phloop.firmware_py.operator.status import guard_status, hand_status
 from phloop.firmware_py.run.remote_processes import RemoteProcess
-from phloop.firmware_py.signals import Command, Tick
+from phloop.firmware_py.signals import Tick
 from phloop.firmware_py.state.command_socket import Server
 from phloop.firmware_py.state.folder import is_off
+from phloop.firmware_py.state.guard_log import GuardLog
 from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.firmware_py.state.history_queue import HistoryQueue
 from phloop.firmware_py.state.learned_state import learned_state, resume
@@ -27,6 +29,7 @@ from phloop.firmware_py.system.garbage import collector_paused
 from phloop.firmware_py.system.side_process import Supervised
 from phloop.firmware_py.system.stop_signals import on_signals
 from phloop.firmware_py.system.systemd import notify
+from phloop.inputs.units import ML
 from phloop.kernels.jit import COMPILED
 
 QUIET = 0.002  # seconds before a tick in which no other work is begun
@@ -51,14 +54,17 @@ class Runner:
         self._resumed = resume(open_rig.folder, self.controller)
         self.record = GuardRecord(open_rig.folder, self.guard, self.now())
         self.controller.setpoint = self.record.setpoint(self.controller.setpoint)
-        self.history = HistoryQueue(open_rig.folder, open_rig.clock.wall, say, waits=self._fast)
-        self._remotes = [Supervised(remote.name, remote.start) for remote in remotes]
+        self.history = HistoryQueue(open_rig.folder, self._period, open_rig.clock.wall, say, waits=self._fast)
+        self._log, self.outdated_calibrations = GuardLog(self.history), open_rig.recalibrate()
+        self._remotes = [Supervised(remote.name, remote.start, remote.problem) for remote in remotes]
         self.loop = Loop(self.controller, self.guard, open_rig.io, self)
         self.tick: Tick | None = None
         self.problems: list[str] = []  # pumps that could not be confirmed off at the end
         self._chores_at = self._fed_at = self._save_at = -math.inf
         self._recoveries, self._missed = self.controller.recoveries, 0
         self._writer_trouble = -math.inf
+        self._hand: HandDose | None = None  # the latest
+        self._driven: tuple[str, HandDose | None] = ("auto", None)  # the mode that the pumps were last told of
 
     def run(
         self,
@@ -72,7 +78,9 @@ class Runner:
         def recorded(tick: Tick) -> None:
             self.tick = tick
             history.add(tick)
-            self._follow(tick.time)
+            self.record.keep(tick.time, self._patience if self._fast or self.guard.faults else 0.0)
+            self._follow_guard(tick.time)
+            self._follow_loop(tick.time)
             if after_tick:
                 after_tick(tick)
 
@@ -91,6 +99,7 @@ class Runner:
             for text in filter(None, (self._resumed, remembered)):
                 history.log("system", "run", text)
             self._save_at = self.now() + FIRST_SAVE
+            self._note_other_alarms()
             notify("READY=1")
             with collector_paused():
                 self.loop.run(duration, recorded)
@@ -98,23 +107,27 @@ class Runner:
     def _finish(self) -> None:
         notify("STOPPING=1")
         self.problems = self.open_rig.io.off() or []
-        for name, litres in self.open_rig.io.sense().pumped.items():
-            self.guard.budgets[name].count(self.now(), litres)
+        pumped = self.open_rig.io.sense().pumped
+        for name, litres in pumped.items():
+            self.guard.pumps[name].count(self.now(), litres)
+        self.history.end_row(pumped, self.now())
         self.history.send("learned", learned_state(self.controller))
         self.history.log("stop", "run", "; ".join(["stopped", *self.problems]))
         if problem := self.record.close(self.now(), stopped=not self.problems):
             self.history.log("system", "run", problem)
 
-    def alarms(self) -> tuple[str, ...]:
-        unrecorded = not self.history.writer.process or time.monotonic() < self._writer_trouble
-        more = self.record.problem, "the history is not being recorded" if unrecorded and self.tick else ""
-        return self.guard.alarms + tuple(filter(None, more))
+    def _note_other_alarms(self) -> None:
+        unrecorded = time.monotonic() < self._writer_trouble or self.history.writer.problem
+        alarms = {"disk": self.record.problem, "history": "the history is not being recorded" if unrecorded else ""}
+        alarms |= {remote.name: remote.problem for remote in self._remotes}
+        alarms |= {text: text for text in self.outdated_calibrations}
+        self.guard.other_alarms = {key: text for key, text in alarms.items() if text}
 
     def status(self) -> dict[str, Any]:
         guard, tick, rig = self.guard, self.tick, self.controller.rig
         assert tick, "commands are served only after the first tick"
         now, readings = self.now(), tick.senses.readings
-        return guard_status(guard, now, tick) | {
+        return guard_status(guard, now) | {
             "name": rig.name,
             "law": rig.control.law,
             "emulated": self.open_rig.emulate is not None,
@@ -129,31 +142,46 @@ class Runner:
             "setpoint_max": guard.bounds.ph_max,
             "manual_max_s": rig.limits.manual_time,
             "hold_max_s": LONGEST_HOLD,
-            "alarms": self.alarms(),
+            "by_hand": self._hand and hand_status(self._hand),
             "temperature_c": readings["temperature"].value if "temperature" in readings else None,
             "readings": {name: reading._asdict() for name, reading in readings.items()},
         }
 
+    def look(self) -> None:
+        senses = self.open_rig.io.sense()
+        self.guard.observe(self.now(), senses, self.controller.setpoint)
+
     def apply(self) -> None:
-        """After a command: stop the pumps now if it says so, not at the next tick, and store what it changed."""
-        guard, tick, now = self.guard, self.tick, self.now()
-        guard.update_mode(now)
-        if tick and guard.mode != tick.mode and (tick.dose or tick.feed):
-            self.open_rig.io.drive(Command(0.0, 0.0, now, bool(guard.alarms or guard.faults)))
-            self.tick = tick._replace(dose=0.0, feed=0.0)
-        self.record.keep(now, self._patience)
+        """After a command: start or stop the pumps now, not at the next tick, and store what it changed."""
+        guard = self.guard
+        hand = guard.modes.hand
+        if hand:  # which needs its reserve first; a stop must not wait for the disk
+            self.record.keep(self.now(), self._patience)
+        if (guard.modes.at(self.now())[0], hand) != self._driven or (hand and hand.starved):
+            self.open_rig.io.drive(guard.allow(self.now(), 0.0, 0.0, self.controller.setpoint))
+            if (ended := self._driven[1]) and not hand:
+                self.look()
+                ended.follow(self.now(), guard.pumps[ended.pump])
+            self._follow_guard(self.now())
+        self.record.keep(self.now(), self._patience)
 
     @property
     def _patience(self) -> float:
         """How long to wait for the disk, so that what an operator is told or shown has been stored."""
         return 30.0 if self._fast else min(0.25 * self._period, 0.25)
 
-    def _follow(self, now: float) -> None:
-        guard, history = self.guard, self.history
-        self.record.keep(now, self._patience if self._fast or guard.faults else 0.0)
-        history.follow("fault", guard.faults, now)
-        history.follow("blocked", guard.blocked_by, now)
-        history.follow("alarm", (*guard.alarms, self.record.problem) if self.record.problem else guard.alarms, now)
+    def _follow_guard(self, now: float) -> None:
+        guard, (_, before) = self.guard, self._driven
+        self._driven = guard.mode, guard.modes.hand
+        if before and before is not guard.modes.hand:
+            why = f"; stopped early by: {before.stopped_by}" if before.stopped_by else ""
+            self.history.log("note", "run", f"the {before.pump} pump gave {before.given / ML:.4g} mL by hand{why}")
+        self._hand = guard.modes.hand or self._hand
+        self._log.follow(guard, now)
+        self._note_other_alarms()
+
+    def _follow_loop(self, now: float) -> None:
+        history = self.history
         if self.controller.recoveries > self._recoveries:
             self._recoveries = self.controller.recoveries
             history.report("system", "run", "the law threw away an estimate that went bad", now)
@@ -170,14 +198,17 @@ class Runner:
     def _chores(self) -> None:
         real_now = time.monotonic()
         self._chores_at = real_now + CHORES_EVERY
-        if not self.guard.off and is_off(self.open_rig.folder):
-            self.guard.off = True
+        if not self.guard.modes.off and is_off(self.open_rig.folder):
+            self.guard.modes.switch_off()
+            self.apply()
+        elif (hand := self.guard.modes.hand) and hand.starved:
             self.apply()
         for each in (self.history.writer, *self._remotes):
             if problem := each.tend():
                 self.history.report("system", "run", problem, self.now())
                 if each is self.history.writer:
                     self._writer_trouble = real_now + 10.0
+        self._note_other_alarms()
         self.history.push()
         if real_now - self._fed_at >= 0.25:
             self._fed_at = real_now
@@ -190,7 +221,12 @@ class Runner:
         while not self.loop.stopping:
             if time.monotonic() >= self._chores_at:
                 self._chores()
-            due = min(io.service(clock.now()), moment)
+            hand = self.guard.modes.hand
+            if hand and clock.now() >= hand.ends_at:
+                self.look()
+                self.apply()
+                continue
+            due = min(io.service(clock.now()), moment, hand.ends_at if hand else math.inf)
             spare = due - clock.now() - QUIET
             if not self._fast and spare >= 0.001:
                 self._server.serve(min(spare, CHORES_EVERY))

@@ -116,7 +116,7 @@ def write_json(path: Path, version: int, data: Mapping[str, Any]) -> None:
 
 
 def read_json(path: Path, version: int) -> dict[str, Any] | None:
-    """What `write_json` was given, or None if there is no such file.
+    """What `write_json` was given, or None if there is no such file. It may be of `version` or an older one.
 
     A damaged file stays in place until it is written anew, so that no crash can turn it into a missing one.
     """
@@ -129,7 +129,7 @@ def read_json(path: Path, version: int) -> dict[str, Any] | None:
         stored = json.loads(content)
         if stored["version"] > version:
             raise RunError(f"{path} is of format {stored['version']}, from a newer phloop; upgrade this one")
-        if stored["version"] == version and stored["crc32"] == _checksum(stored["data"]):
+        if stored["version"] >= 1 and stored["crc32"] == _checksum(stored["data"]):
             return dict(stored["data"])
     aside = path.with_name(f"{path.name}.corrupt-{zlib.crc32(content):08x}")
     with suppress(OSError):

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from phloop.firmware_py.signals import Reading, Tick
@@ -23,15 +23,18 @@ _ABSENT = Reading(math.nan, 0.0)
 
 
 class HistoryQueue:
-    def __init__(self, folder: Path, wall: Callable[[], float], say: Callable[[str], object], *, waits: bool) -> None:
+    def __init__(
+        self, folder: Path, period: float, wall: Callable[[], float], say: Callable[[str], object], *, waits: bool
+    ) -> None:
         """`waits` is for a simulated clock, which would otherwise outrun any disk."""
         self._folder, self._wall, self._say, self._waits = folder, wall, say, waits
         self.writer = Supervised("history writer", self._start)
         self._rows: list[tuple[object, ...]] = []
+        self._period = period
+        self._open_row: tuple[Tick, float] | None = None  # and its wall time
         self._backlog: deque[bytes] = deque()
         self._bytes = self._sent = 0  # in the backlog; of its first message
         self._said: dict[str, float] = {}
-        self._seen: dict[str, tuple[str, ...]] = {"blocked": (), "alarm": (), "fault": ()}
 
     def _start(self) -> "subprocess.Popen[bytes]":
         words = [sys.executable, "-P", "-m", "phloop.firmware_py.state.history_writer", str(self._folder)]
@@ -44,13 +47,21 @@ class HistoryQueue:
         return process
 
     def add(self, tick: Tick) -> None:
-        """Queue a tick, in the order of history.Row."""
-        ph, dose, read = tick.ph, tick.dose / ML_PER_MIN, tick.senses.readings.get
-        flows = max(0.0, dose), max(0.0, -dose), (tick.feed or read("flow", _ABSENT).value) / ML_PER_MIN
+        """A tick's row waits for the next tick, which knows what the pumps gave in between."""
+        self.end_row(tick.senses.pumped, tick.time)
+        self._open_row = tick, self._wall()
+
+    def end_row(self, pumped: Mapping[str, float], now: float) -> None:
+        """Queue it, in the order of history.Row. The last row of a run stands for a whole period."""
+        if self._open_row is None:
+            return
+        (tick, wall), self._open_row = self._open_row, None
+        seconds, read = max(now - tick.time, self._period), tick.senses.readings.get
+        flows = {name: (litres - tick.senses.pumped[name]) / seconds for name, litres in pumped.items()}
+        flows = {"base": 0.0, "acid": 0.0, "feed": read("flow", _ABSENT).value} | flows
         others = read("temperature", _ABSENT).value, read("level", _ABSENT).value, read("inlet", _ABSENT).value
-        if "feed" in tick.senses.pumped:
-            flows = *flows[:2], tick.feed / ML_PER_MIN
-        self._rows.append((self._wall(), ph, ph, ph, tick.setpoint, *flows, *others, tick.mode))
+        ml_min = (flow / ML_PER_MIN for flow in flows.values())
+        self._rows.append((wall, tick.ph, tick.ph, tick.ph, tick.setpoint, *ml_min, *others, tick.mode))
         if len(self._rows) >= BATCH:
             self.push()
 
@@ -59,27 +70,15 @@ class HistoryQueue:
         self.push()
         self._say(text if source in ("guard", "run") else f"{source}: {text}")
 
-    def report(self, kind: str, source: str, text: str, now: float) -> None:
-        """Log what may repeat without end, such as a loose wire's comings and goings."""
+    def report(self, kind: str, source: str, text: str, now: float) -> bool:
+        """Log what may repeat without end, such as a loose wire's comings and goings. Says whether it was logged."""
         if now - self._said.get(text, -math.inf) >= REPEAT_AFTER:
             self._said = {said: at for said, at in self._said.items() if now - at < REPEAT_AFTER}
             if len(self._said) < 20:
                 self._said[text] = now
                 self.log(kind, source, text)
-
-    def follow(self, kind: str, causes: tuple[str, ...], now: float) -> None:
-        """Log the changes in what blocks dosing, in the alarms or in the faults."""
-        before = self._seen[kind]
-        if causes == before:
-            return
-        self._seen[kind] = causes
-        for cause in causes:
-            if cause not in before and kind == "fault":
-                self.log(kind, "guard", f"fault: {cause}")
-            elif cause not in before and cause not in self._seen["fault"]:
-                self.report(kind, "guard", f"{kind}: {cause}", now)
-        if not causes and kind != "fault":
-            self.report(kind, "guard", "nothing blocks dosing" if kind == "blocked" else "no alarms", now)
+                return True
+        return False
 
     def send(self, kind: str, content: object = None) -> None:
         self._queue_rows()

@@ -12,10 +12,13 @@ FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0  # seconds before a side process is start
 
 
 class Supervised:
-    """A side process that control does not need. It is started on the first `tend`, and again if it ends."""
+    """A side process that control does not need. It is started on the first `tend`, and again if it ends.
 
-    def __init__(self, name: str, start: "Callable[[], subprocess.Popen[bytes]]") -> None:
-        self.name, self._start = name, start
+    If its standard output is a pipe, each line there says what is wrong with it now; an empty one, that nothing is.
+    """
+
+    def __init__(self, name: str, start: "Callable[[], subprocess.Popen[bytes]]", problem: str = "") -> None:
+        self.name, self._start, self.problem = name, start, problem
         self.process: subprocess.Popen[bytes] | None = None
         self._changed_at, self._pause = 0.0, 0.0
 
@@ -28,7 +31,12 @@ class Supervised:
                 self.process = self._start()
             except OSError as error:
                 self._pause = LONGEST_PAUSE
-                return f"the {self.name} cannot be started: {error}"
+                self.problem = f"the {self.name} cannot be started: {error}"
+                return self.problem
+            if self.process.stdout:
+                os.set_blocking(self.process.stdout.fileno(), False)
+            else:
+                self.problem = ""
             with suppress(OSError, AttributeError):
                 os.sched_setscheduler(self.process.pid, os.SCHED_OTHER, os.sched_param(0))
                 os.sched_setaffinity(self.process.pid, CPUS - os.sched_getaffinity(0) or CPUS)
@@ -37,12 +45,17 @@ class Supervised:
             self._pause = min(max(2.0 * self._pause * short_lived, FIRST_PAUSE), LONGEST_PAUSE)
             self._changed_at, status = now, self.process.returncode
             self.close()
+            self.problem = f"the {self.name} is not running"
             return f"the {self.name} ended with status {status}; it is restarted in {self._pause:g} s"
+        elif self.process and self.process.stdout and (said := self.process.stdout.read(4096)):
+            self.problem = said.decode(errors="replace").splitlines()[-1]
         return ""
 
     def close(self, patience: float = 3.0) -> None:
         """Its standard input closing is its order to end."""
         process, self.process = self.process, None
+        if process and process.stdout:
+            process.stdout.close()
         if process and process.stdin:
             process.stdin.close()
             try:

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -79,10 +80,7 @@ def open_emulated_rig(scenario: Scenario, folder: Path | None, fast: bool) -> It
         clock = SimulatedClock() if fast else SystemClock()
         emulator = stack.enter_context(closing(Emulator(scenario, clock)))
         devices = stack.enter_context(closing(Devices(emulator.rig, clock, emulator.hardware)))
-
-        def recalibrate() -> None:
-            devices.calibrations = load_calibrations(state, emulator.calibrations)
-
-        recalibrate()
-        guard = simulated_guard(emulator.rig, scenario)
-        yield OpenRig(emulator.rig, state, guard, devices, clock, recalibrate, emulate=_Mischief(emulator)), emulator
+        guard, load = simulated_guard(emulator.rig, scenario), partial(load_calibrations, state, emulator.calibrations)
+        open_rig = OpenRig(emulator.rig, state, guard, devices, clock, load, emulate=_Mischief(emulator))
+        open_rig.recalibrate()
+        yield open_rig, emulator

@@ -9,10 +9,9 @@ from phloop.sim.plant.plant import Plant
 
 class PlantIo:
     def __init__(self, rig: Rig, plant: Plant, clock: Clock) -> None:
-        self._plant, self._clock, self._period = plant, clock, rig.control.period
+        self._plant, self._clock = plant, clock
         self._sensors = ["probe", *(name for name, sensor in rig.sensors if sensor)]
-        self._min_flows = {name: pump.min_flow for name, pump in rig.pumps.fitted().items()}
-        self._flows = dict.fromkeys(self._min_flows, 0.0)
+        self._flows = dict.fromkeys(rig.pumps.fitted(), 0.0)
         self._pumped = dict(self._flows)
         self._stops: list[tuple[float, str]] = []
         self._start = clock.now()
@@ -45,12 +44,12 @@ class PlantIo:
 
     def drive(self, command: Command) -> None:
         now, stops = self._catch_up(), []
-        for name, min_flow in self._min_flows.items():
-            flow = command.feed if name == "feed" else max(command.dose if name == "base" else -command.dose, 0.0)
-            pulsed = 0.0 < flow < min_flow
-            self._set(name, min_flow if pulsed else flow)
-            stops.append((now + self._period * flow / min_flow if pulsed else command.expires, name))
+        for name in self._flows:
+            order = command.orders.get(name)
+            self._set(name, order.flow if order else 0.0)
+            if order:
+                stops.append((min(now + (order.up_to - self._pumped[name]) / order.flow, command.expires), name))
         self._stops = sorted(stops)
 
     def off(self) -> None:
-        self.drive(Command(0.0, 0.0, math.inf))
+        self.drive(Command({}, math.inf))

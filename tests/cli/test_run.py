@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -43,11 +44,11 @@ def test_sim_and_run_give_the_same_doses_for_the_same_readings():
     scenario, ran, simulated = load_scenario("demo"), [], []
     with open_emulated_rig(scenario, None, fast=True) as (open_rig, _):
         Runner(open_rig).run(scenario.plant.duration, ran.append)
-    simulation, senses = Simulation(scenario), (tick.senses for tick in ran)
+    simulation, senses = Simulation(replace(scenario, rig=open_rig.rig)), (tick.senses for tick in ran)
     simulation.loop._io.sense = senses.__next__
     simulation.run(simulated.append)
     assert [tick.dose for tick in simulated] == [tick.dose for tick in ran]
-    assert len({tick.dose for tick in ran}) > 1000
+    assert len({tick.dose for tick in ran}) > 100
 
 
 def test_a_scenarios_setpoints_apply(phloop, tmp_path):

@@ -19,7 +19,7 @@ from phloop.drivers.hardware import Hardware
 from phloop.drivers.modbus import ModbusPump, ModbusSensor
 from phloop.drivers.modbus_wiring import PumpWiring, SensorWiring
 from phloop.firmware_py.devices.device_set import Devices
-from phloop.firmware_py.signals import Command
+from phloop.firmware_py.signals import Command, Order
 from phloop.firmware_py.system.clock import SystemClock
 from phloop.inputs.toml import BadKey, validate
 from phloop.inputs.units import ML_PER_MIN
@@ -36,7 +36,9 @@ def open_devices(port):
 
 
 def drive(devices, ml_min, lease=60.0):
-    devices.drive(Command(ml_min * ML_PER_MIN, 0.0, SystemClock().now() + lease))
+    now = SystemClock().now()
+    orders = {"base": Order(ml_min / 100.0, ml_min * ML_PER_MIN, 1.0, now)} if ml_min else {}
+    devices.drive(Command(orders, now + lease))
 
 
 def serving(devices):

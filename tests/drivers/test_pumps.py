@@ -9,6 +9,7 @@ from phloop.drivers.hardware import Hardware
 from phloop.drivers.mcp4725 import Mcp4725
 from phloop.drivers.sysfs_pwm import SysfsPwm, SysfsWiring, board_warnings
 from phloop.firmware_py.devices.device_set import pumps_off
+from phloop.firmware_py.signals import Command, Order
 from phloop.inputs.errors import InputError
 
 
@@ -54,7 +55,7 @@ def test_pumps_off_stops_a_pump_that_another_process_left_running(pump):
 def test_a_senseless_dose_is_off(pump, flow):
     with rigged_with(pump) as rigged:
         rigged.drive(100.0)
-        rigged.drive(flow)
+        rigged.devices.drive(Command({"base": Order(1.0, flow, 1.0, 0.0)}, 2.0))
         assert rigged.level() == 0.0
 
 
@@ -123,7 +124,7 @@ def test_an_ezo_pump_gets_only_bounded_doses_and_stops_with_no_help():
         rigged.dose(100.0, 3)
         rigged.drive(60.0)
         rigged.clock.sleep_until(3600.0)  # no service: the host is dead
-        assert 1e3 * rigged.emulator.delivered("base") == pytest.approx(3 * 1.66 + 1.0)
+        assert 1e3 * rigged.emulator.delivered("base") == pytest.approx((3 * 100 + 60) / 60)
         doses = [command for command in chip.heard if command.startswith(("D,", "DC")) and command != "D,?"]
         assert len(doses) == 4
         assert all(re.fullmatch(r"D,1\.\d\d", command) for command in doses)

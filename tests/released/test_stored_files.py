@@ -9,7 +9,7 @@ import pytest
 from phloop.firmware_py import Controller
 from phloop.firmware_py.devices.calibration import load_calibrations
 from phloop.firmware_py.rig import load_rig
-from phloop.firmware_py.state import guard_record
+from phloop.firmware_py.state import guard_file
 from phloop.firmware_py.state.learned_state import resume
 from phloop.inputs.units import ML_PER_MIN
 from support import RIG_TEXT
@@ -23,7 +23,7 @@ def released(name):
 
 @pytest.fixture
 def rig(tmp_path, monkeypatch):
-    monkeypatch.setattr(guard_record, "_boot", lambda: ("the next boot", 60.0))
+    monkeypatch.setattr(guard_file, "boot", lambda: ("the next boot", 60.0))
     shutil.copytree(RELEASE / "state", tmp_path / "tank.state")
     return Path(shutil.copy(RELEASE / "tank.toml", tmp_path))
 

@@ -1,4 +1,14 @@
-from phloop.firmware_py.remote.mqtt.bridge import Bridge
-from phloop.firmware_py.remote.process import serve
+from pathlib import Path
 
-serve(lambda rig, state_dir: Bridge(rig.mqtt, state_dir).run())
+from phloop.firmware_py.remote.mqtt.bridge import Bridge
+from phloop.firmware_py.remote.process import report, serve
+from phloop.firmware_py.rig import Rig
+
+
+def main(rig: Rig, state_dir: Path) -> None:
+    assert rig.mqtt
+    report("")
+    Bridge(rig.mqtt, state_dir).run()
+
+
+serve(main)

@@ -1,11 +1,29 @@
+import socket
+import time
 from pathlib import Path
 
 import uvicorn
 
-from phloop.firmware_py.remote.process import serve
+from phloop.firmware_py.remote.process import report, serve
 from phloop.firmware_py.remote.web.address import Address
 from phloop.firmware_py.remote.web.api import build_app
 from phloop.firmware_py.rig import Rig
+from phloop.inputs.errors import RunError
+
+RETRY = 2.0  # seconds
+
+
+def _listen(address: Address) -> socket.socket:
+    """The port may be taken for now, or the network not up yet."""
+    while True:
+        try:
+            listener = address.listen()
+        except RunError as error:
+            report(str(error))
+            time.sleep(RETRY)
+        else:
+            report("")
+            return listener
 
 
 def main(rig: Rig, state_dir: Path, address: Address) -> None:
@@ -20,7 +38,7 @@ def main(rig: Rig, state_dir: Path, address: Address) -> None:
         server_header=False,
         timeout_graceful_shutdown=1,
     )
-    uvicorn.Server(config).run([address.listen()])
+    uvicorn.Server(config).run([_listen(address)])
 
 
 serve(main)

@@ -6,7 +6,7 @@ import re
 import socket
 from typing import NamedTuple
 
-from phloop.inputs.errors import InputError
+from phloop.inputs.errors import InputError, RunError
 
 SECRET_VARIABLE = "PHLOOP_WEB_SECRET"
 SHORTEST_SECRET = 12
@@ -29,7 +29,7 @@ class Address(NamedTuple):
             return socket.create_server((self.host, self.port), family=family)
         except OSError as error:
             reason = str(error.strerror).partition(" (")[0]
-            raise InputError(f"--web: cannot listen on port {self.port} of {self.host}: {reason}") from None
+            raise RunError(f"the dashboard cannot listen on port {self.port} of {self.host}: {reason}") from None
 
 
 def is_loopback(host: str) -> bool:
@@ -52,8 +52,11 @@ def parse_address(text: str) -> Address:
     return Address(host, int(found[3]), secret)
 
 
-def check_address(text: str) -> Address:
-    """An address that is free now. Port 0 becomes whichever port the system gave."""
+def check_address(text: str) -> tuple[Address, str]:
+    """And why it cannot be listened on now, which is no reason not to control. Port 0 becomes a free port."""
     address = parse_address(text)
-    with address.listen() as trial:
-        return address._replace(port=trial.getsockname()[1])
+    try:
+        with address.listen() as trial:
+            return address._replace(port=trial.getsockname()[1]), ""
+    except RunError as error:
+        return address, str(error)

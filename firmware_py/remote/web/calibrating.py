@@ -22,7 +22,7 @@ from phloop.inputs.toml import Table, validate
 from phloop.inputs.units import ML, ML_PER_MIN
 
 Status = Mapping[str, Any]
-WHOLE_RUN = 0.8  # a pump that gave less than this share of its run was stopped
+ABANDONED = 600.0  # seconds with no page open on a calibration, after which it is over; its hold stays
 
 
 class Step(Table):
@@ -62,7 +62,7 @@ class PumpSteps:
     def __init__(self, name: str, guide: PumpGuide, ask: Callable[..., Status]) -> None:
         self.name, self.guide, self._ask = name, guide, ask
         self._done: list[tuple[float, float]] = []  # mL/min asked for, and mL measured
-        self._run: tuple[float, float] | None = None  # seconds, and the pump's count in mL before it
+        self._began: float | None = None  # of the run that is to be measured
 
     def _flow(self) -> float:
         if len(self._done) == len(self.guide.flows):
@@ -72,26 +72,29 @@ class PumpSteps:
     def measure(self, step: Step, status: Status) -> None:
         if status["mode"] == "manual":
             raise InputError("wait for the pump to stop")
-        self._ask("manual", pump=self.name, seconds=step.seconds, flow_ml_min=self._flow() / ML_PER_MIN, prime=True)
-        self._run = step.seconds, status["pumps"][self.name]["pumped_ml"]
+        flow = self._flow() / ML_PER_MIN
+        self._began = self._ask("manual", pump=self.name, seconds=step.seconds, flow_ml_min=flow, prime=True)[
+            "by_hand"
+        ]["began"]
 
     def accept(self, step: Step, status: Status) -> None:
-        if not self._run or status["mode"] == "manual" or step.ml is None:
+        if self._began is None or status["mode"] == "manual" or step.ml is None:
             raise InputError("run the pump, wait for it to stop, and give the volume that came out")
-        (seconds, before), flow, self._run = self._run, self._flow(), None
-        ran = (status["pumps"][self.name]["pumped_ml"] - before) * ML / flow
-        if ran < WHOLE_RUN * seconds:
+        run, flow, began, self._began = status["by_hand"], self._flow(), self._began, None
+        if not run or run["began"] != began or run["stopped_by"]:
             raise InputError("that run was cut short; empty the cylinder and run it again")
-        self.guide.add(flow, ran, step.ml * ML)
+        self.guide.add(flow, run["given_ml"] * ML / flow, step.ml * ML)
         self._done.append((flow / ML_PER_MIN, step.ml))
 
     def view(self, status: Status) -> dict[str, Any]:
+        if self._began is not None and status["mode"] == "manual":  # the pump runs only while a page is watching
+            self._ask("renew", began=self._began)
         return {
             "kind": "pump",
             "flows": [flow / ML_PER_MIN for flow in self.guide.flows],
             "done": self._done,
-            "measuring": self._run is not None,
-            "ready": self._run is not None and status["mode"] != "manual",
+            "measuring": self._began is not None,
+            "ready": self._began is not None and status["mode"] != "manual",
         }
 
 
@@ -108,9 +111,18 @@ class Calibrator:
     def __init__(self, rig: Rig, state_dir: Path) -> None:
         self._rig, self._state_dir, self._lock = rig, state_dir, threading.Lock()
         self._session: Session | None = None
+        self._seen_at = 0.0
+
+    def _end_if_abandoned(self, session: Session) -> None:
+        while self._session is session:
+            time.sleep(ABANDONED / 100.0)
+            with self._lock:
+                if self._session is session and time.monotonic() - self._seen_at > ABANDONED:
+                    session.hold.close()
+                    self._session = None
 
     def _follow(self) -> Status:
-        """The status. If the hold has run out, the calibration is over."""
+        """The status. If the hold has gone, the calibration is over."""
         status = self._ask("status")
         if self._session and status["mode"] == "auto":
             self._session.hold.close()
@@ -121,7 +133,7 @@ class Calibrator:
         return command_socket.request(self._state_dir, {"command": command, "source": "web", **fields})
 
     def _stored(self, status: Status) -> Calibrations:
-        return load_calibrations(self._state_dir, Calibrations() if status["emulated"] else None)
+        return load_calibrations(self._state_dir, Calibrations() if status["emulated"] else None).fitting(self._rig)
 
     def act(self, fields: Mapping[str, Any]) -> None:
         step = validate(Step, fields)
@@ -148,7 +160,9 @@ class Calibrator:
             steps = ProbeSteps(name, ProbeGuide(self._rig, name, step.buffers, stored.probes.get(name)))
         else:
             steps = PumpSteps(name, PumpGuide(self._rig, name, stored.pumps.get(name)), self._ask)
-        self._session = Session(steps, CalibrationHold(self._rig, self._state_dir, "web"))
+        self._session = Session(steps, CalibrationHold(self._rig, self._state_dir, "web", name))
+        self._seen_at = time.monotonic()
+        threading.Thread(target=self._end_if_abandoned, args=(self._session,), daemon=True).start()
         self._ask("note", text=f"Calibration begun: {name}")
 
     def _save(self, session: Session, status: Status) -> None:
@@ -167,6 +181,6 @@ class Calibrator:
         with self._lock:
             if self._session and status["mode"] == "auto":
                 status = self._follow()
-            session = self._session
+            session, self._seen_at = self._session, time.monotonic()
             progress = session and {"name": session.steps.name, "saved": session.saved, **session.steps.view(status)}
         return {"devices": devices, "session": progress}

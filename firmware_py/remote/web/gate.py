@@ -21,6 +21,7 @@ from phloop.firmware_py.remote.web.address import Address, is_loopback
 
 MAX_BODY = 4096
 BODY_DEADLINE = 5.0
+HOME_DOMAINS = ("local", "lan", "home", "home.arpa", "internal", "localdomain")  # nobody can register a name in these
 STOP_PATH = "/api/stop"
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
@@ -56,7 +57,9 @@ def _is_ip(name: str) -> bool:
 class Gate:
     def __init__(self, app: ASGIApp, address: Address) -> None:
         self._app, self._address = app, address
-        self._machine = socket.gethostname().lower().partition(".")[0]
+        machine = socket.gethostname().lower()
+        short = machine.partition(".")[0]
+        self._names = {machine, short, *(f"{short}.{domain}" for domain in HOME_DOMAINS)}
         self._reads = RateLimit(300.0, burst=300, patience=1.0)
         self._commands = RateLimit(5.0, burst=40)
         self._strangers = RateLimit(20.0, burst=100)  # apart, so that they cannot crowd out operators
@@ -67,7 +70,7 @@ class Gate:
         name = found[1] or found[2] if found else ""
         if is_loopback(name) or name == self._address.host:
             return True
-        return bool(self._address.secret) and (_is_ip(name) or name.partition(".")[0] == self._machine)
+        return bool(self._address.secret) and (_is_ip(name) or name in self._names)
 
     def _check_sender(self, headers: Headers) -> None:
         host = ",".join(headers.getlist("host")).lower()

@@ -120,10 +120,10 @@ def test_a_damaged_file_stops_even_a_probe_that_needs_no_calibration(tmp_path, n
 
 
 def test_a_newer_format_is_not_overwritten(tmp_path):
-    (path := tmp_path / "calibration-probe.json").write_text('{"version": 2}')
+    (path := tmp_path / "calibration-probe.json").write_text('{"version": 99}')
     with pytest.raises(RunError, match="newer"):
         save_calibration(tmp_path, "probe", None)
-    assert path.read_text() == '{"version": 2}'
+    assert path.read_text() == '{"version": 99}'
 
 
 @pytest.mark.parametrize("gain", [0.7, 1.3])

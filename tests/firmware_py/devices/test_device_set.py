@@ -33,12 +33,13 @@ def test_a_saved_up_dose_does_not_pass_the_daily_limit(coarse, limit_ml):
     with Rigged(pumps={"base": pump}, limits={"settle_time": "0 s", "frozen_time": "1 h"}) as rigged:
         top, guard = rigged.rig.pumps.base.max_flow, Guard(rigged.rig)
         curve = {} if coarse else {"base": PumpCalibration(((0.8, 0.8 * top), (1.0, top)), top)}
-        devices = rigged.open(Calibrations(rigged.emulator.calibrations.probes, curve))
+        devices = rigged.open(calibrations := Calibrations(rigged.emulator.calibrations.probes, curve))
+        guard.pumps["base"].use_curve(calibrations.curve("base", rigged.rig.pumps.base))
         for _ in range(100):
-            guard.observe(rigged.clock.now(), devices.sense())
+            guard.observe(rigged.clock.now(), devices.sense(), 7.0)
             devices.drive(guard.allow(rigged.clock.now(), top, 0.0, 7.0))
             rigged.wait(1.0)
-        assert 0.5 * limit_ml < 1e3 * devices.sense().pumped["base"] <= limit_ml
+        assert 0.5 * limit_ml < 1e3 * devices.sense().pumped["base"] <= limit_ml + 1e-9
         assert "daily limit" in guard.blocked_by[0]
 
 
@@ -59,15 +60,37 @@ def test_acid_and_base_never_run_together_even_when_one_cannot_be_stopped(steps)
             assert litres >= rigged.emulator.delivered(name) - 1e-12
 
 
-def test_the_heartbeat_toggles_only_with_a_command_and_the_alarm_follows_it():
-    with Rigged(outputs={"heartbeat": {}, "alarm": MODBUS | {"register": 9, "table": "coil"}}) as rigged:
-        heartbeat, alarm = (rigged.emulator.terminals[f"outputs.{name}"] for name in ("heartbeat", "alarm"))
-        for _ in range(4):
-            rigged.drive(0.0)
-            rigged.wait(5.0)
-        assert (heartbeat.changes, alarm.level) == (4, 0.0)
-        rigged.devices.drive(Command(0.0, 0.0, 0.0, alarm=True))
-        assert (heartbeat.changes, alarm.level) == (5, 1.0)
+@pytest.mark.parametrize(("period", "edges"), [(0.125, 8), (1, 4), (10, 4)])
+def test_the_heartbeat_keeps_its_pace_at_any_period_and_stops_when_a_tick_is_overdue(period, edges):
+    with Rigged(outputs={"heartbeat": {}}, control={"period": f"{period} s"}) as rigged:
+        heartbeat = rigged.emulator.terminals["outputs.heartbeat"]
+        rigged.open()
+        rigged.wait(5.0)
+        assert heartbeat.changes == 0
+        rigged.dose(0.0, round(20 / period))
+        assert heartbeat.changes == 20 * edges
+        rigged.wait(60.0)
+        assert heartbeat.changes == (20 + period) * edges
+
+
+@pytest.mark.parametrize("ml_min", [0.0, 50.0])
+def test_there_is_no_heartbeat_while_a_pump_may_be_running_unbidden(ml_min):
+    with Rigged(outputs={"heartbeat": {}}, pumps={"base": PUMPS["mcp4725"]}) as rigged:
+        heartbeat = rigged.emulator.terminals["outputs.heartbeat"]
+        rigged.drive(ml_min)
+        rigged.emulator.break_device("base", "unplugged")
+        rigged.dose(0.0, 5)
+        assert heartbeat.changes == 0
+        rigged.emulator.mend("base")
+        rigged.dose(0.0, 5)
+        assert heartbeat.changes == 20
+
+
+def test_the_alarm_output_follows_the_command():
+    with Rigged(outputs={"alarm": MODBUS | {"register": 9, "table": "coil"}}) as rigged:
+        for alarm in (False, True, False):
+            (rigged.devices or rigged.open()).drive(Command({}, 0.0, alarm))
+            assert rigged.emulator.terminals["outputs.alarm"].level == alarm
 
 
 def test_a_sensor_that_hangs_delays_neither_a_tick_nor_an_expiry(monkeypatch):

@@ -56,8 +56,9 @@ def test_the_pump_stops_without_the_keeper_and_control_resumes(site):
         assert site.plc.stopped_after(strike(site, os.kill, keeper, number)) < PROMISED
         wait_for(lambda keeper=keeper: children(process).get("keeper", keeper) != keeper)
     wait_for(lambda: site.plc.speed)
-    given = site.plc.litres()
-    assert site.ask("off")["pumps"]["base"]["used_ml"] >= 1e3 * given - 100 / 60 * PROMISED
+    site.ask("off")
+    time.sleep(2 * PERIOD)  # for the tick that counts the last of it
+    assert site.ask("status")["pumps"]["base"]["used_ml"] >= 0.95 * 1e3 * site.plc.litres() > 0.0
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])

@@ -39,6 +39,10 @@ function story(status, calibrating) {
       ];
     case "hold":
       if (calibrating) return ["warn", "Not dosing: calibration in progress", blocks, resume];
+      if (status.mode_left_s === null) {
+        const lines = ["A tube or probe was taken out of the tank.", ...blocks];
+        return ["warn", "Not dosing: on hold", lines, ["It is back in the tank", "auto"]];
+      }
       return ["warn", "Not dosing: on hold", [`Control resumes in ${left}.`, ...blocks], resume];
     case "manual": {
       const lines = blocks.length ? blocks : [`Dosing ${dosing(status) || "soon"}, for ${left} more.`];
@@ -63,7 +67,7 @@ function showGauge({ ph, setpoint }) {
 
 export function showNow(status, calibrating) {
   const [tone, headline, lines, next] = story(status, calibrating);
-  const alarms = status.alarms.filter((text) => !status.blocked_by.includes(text)).map((text) => `Alarm: ${text}`);
+  const alarms = status.alarms.map((text) => `Alarm: ${text.replace(/;[^;]*`phloop [^;]*$/, "")}`);
   document.title = `${fixed(status.ph, 2)} · ${MODES[status.mode]} · ${status.name}`;
   write($("name"), status.name);
   write($("ph"), fixed(status.ph, 2));

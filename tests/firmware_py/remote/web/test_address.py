@@ -43,5 +43,4 @@ def test_any_other_address_needs_a_good_secret(text, monkeypatch):
 def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        with pytest.raises(InputError, match=f"port {port} of 127.0.0.1: Address already in use$"):
-            check_address(f"127.0.0.1:{port}")
+        assert check_address(f"127.0.0.1:{port}")[1].endswith(f"port {port} of 127.0.0.1: Address already in use")

@@ -6,6 +6,7 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from operator import itemgetter
 
 import httpx
 import pytest
@@ -172,14 +173,14 @@ def test_a_pump_run_that_was_cut_short_is_not_used_for_calibration(web):
 def test_a_probe_must_be_steady_and_nothing_from_elsewhere_ends_its_hold(web, run):
     for action in ("start", "measure"):
         web.post("/calibration", json={"action": action})
-    assert web.get("/api/status").json()["mode_left_s"] > 6 * 86400
+    assert itemgetter("mode", "mode_left_s")(web.get("/api/status").json()) == ("hold", None)
     for action in ("accept", "save", "start"):
         assert web.post("/calibration", json={"action": action}).status_code == 400
     for command in ("auto", "reset", "hold", "manual"):
         with pytest.raises(InputError, match="finish the calibration"):
             run.ask(command, pump="base", seconds=1)
     run.ask("off")
-    assert run.ask("reset")["mode_left_s"] > 6 * 86400
+    assert itemgetter("mode", "mode_left_s")(run.ask("reset")) == ("hold", None)
     web.post("/calibration", json={"action": "finish"})
     assert run.ask("auto")["mode"] == "auto"
 

@@ -107,3 +107,18 @@ def test_a_flood_is_refused_but_neither_stop_nor_the_status_is(monkeypatch):
     assert [call(headers=KEY).status_code for _ in range(41)] == [200] * 40 + [429]
     assert call("/api/status", "GET", headers=KEY).status_code == 200
     assert {call("/api/stop", headers=KEY).status_code for _ in range(100)} == {200}
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        ("pi", 200),
+        ("pi.local:8080", 200),
+        ("pi.lab.example", 200),
+        ("pi.other.example", 403),
+        ("pi.local.example", 403),
+    ],
+)
+def test_only_this_machines_own_names_are_taken(monkeypatch, host, status):
+    monkeypatch.setattr("socket.gethostname", lambda: "Pi.lab.example")
+    assert caller("0.0.0.0", SECRET)(json={}, headers=KEY | {"Host": host}).status_code == status

@@ -1,0 +1,23 @@
+"""The wait until the probe sees the tank as it is now: after a start, an interlock, or a gap in the readings."""
+
+import math
+
+SETTLING = "waiting for the reading to settle"
+
+
+class Settling:
+    def __init__(self, seconds: float, longest_gap: float) -> None:
+        self._seconds, self._longest_gap = seconds, longest_gap
+        self._until = self._read_at = -math.inf
+        self.waits_at_start = True
+
+    def restart(self, now: float) -> None:
+        self._until = now + self._seconds
+
+    def is_over(self, now: float) -> bool:
+        """Call it with every trusted reading."""
+        first = self._read_at == -math.inf
+        if self.waits_at_start if first else now - self._read_at > self._longest_gap:
+            self.restart(now)
+        self._read_at = now
+        return now >= self._until

@@ -1,0 +1,108 @@
+"""guard.json: what the guard must not forget. Times in it count from when it was written."""
+
+import math
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from phloop.firmware_py.guard.daily_limit import Lot, Usage
+from phloop.firmware_py.guard.modes import Modes
+from phloop.firmware_py.state.folder import GUARD, RIG_COPY, Corrupt, is_off, read_json, sync_folder, write_json
+
+VERSION = 2  # 1 had no `out_of_tank`
+UNRECORDED = "unrecorded"  # an empty file, which even a full disk takes: dosing went on without a record
+_CHECK_BOTTLES = "so the reagent used is unknown; check the tank and the bottles, then reset"
+
+
+def boot() -> tuple[str, float]:
+    """Which boot this is, and the seconds since it began."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip(), time.monotonic()
+    except OSError:
+        return "", 0.0
+
+
+@dataclass
+class Stored:
+    modes: Modes = field(default_factory=Modes)
+    usage: dict[str, Usage] = field(default_factory=dict)  # by pump, whether or not the rig file still has it
+    setpoints: list[float] = field(default_factory=list)  # the rig file's, and the one an operator put in its place
+    timers: dict[str, float] = field(default_factory=dict)
+    ph: float = math.nan
+
+
+def load(folder: Path, now: float) -> Stored:
+    """A reserve is found only after a crash, and counts as used. A record that is in doubt is a fault."""
+    stored, saved = Stored(), None
+    modes = stored.modes
+    modes.off = is_off(folder)
+    try:
+        saved = read_json(folder / GUARD, VERSION)
+        if saved is None and (folder / RIG_COPY).exists():
+            modes.latch(f"{GUARD} is missing, {_CHECK_BOTTLES}")
+    except Corrupt as error:
+        modes.latch(f"{error}, {_CHECK_BOTTLES}")
+    if (folder / UNRECORDED).exists():
+        modes.latch(f"the disk could not be written in the last run, {_CHECK_BOTTLES}")
+    if saved is None:
+        return stored
+    # Only time that has surely passed counts: a board without a battery boots with any date.
+    this_boot, uptime = boot()
+    written_at = now - max(uptime - (saved["uptime"] if saved["boot"] == this_boot else 0.0), 0.0)
+    for fault in saved["faults"]:
+        modes.latch(fault)
+    modes.hold_until, modes.out_of_tank = written_at + saved["hold"], frozenset(saved.get("out_of_tank", ()))
+    stored.setpoints, stored.timers, stored.ph = (
+        saved["setpoints"],
+        saved.get("timers", {}),
+        saved.get("ph") or math.nan,
+    )
+    for name, lots in saved["lots"].items():
+        stored.usage[name] = usage = Usage()
+        for left, litres in lots:
+            usage.add(Lot(written_at + left, litres))
+        if reserve := saved["reserves"].get(name):
+            usage.charge(now, reserve)
+        usage.forget(now)
+    return stored
+
+
+def snapshot(stored: Stored, now: float, reserves: Mapping[str, float]) -> dict[str, Any]:
+    this_boot, uptime = boot()
+    return {
+        "boot": this_boot,
+        "uptime": uptime,
+        "faults": stored.modes.faults,
+        "hold": max(stored.modes.hold_until - now, 0.0),
+        "out_of_tank": sorted(stored.modes.out_of_tank),
+        "setpoints": stored.setpoints,
+        "timers": stored.timers,
+        "ph": stored.ph if stored.ph == stored.ph else None,
+        "lots": {
+            name: [[lot.forgotten_at - now, lot.litres] for lot in usage.lots] for name, usage in stored.usage.items()
+        },
+        "reserves": reserves,
+    }
+
+
+def write(folder: Path, content: Mapping[str, Any]) -> None:
+    try:
+        write_json(folder / GUARD, VERSION, content)
+        (folder / UNRECORDED).unlink(missing_ok=True)
+    except OSError:
+        with suppress(OSError):
+            os.close(os.open(folder / UNRECORDED, os.O_CREAT, 0o644))
+            sync_folder(folder)
+        raise
+
+
+@contextmanager
+def edited(folder: Path) -> Iterator[Stored]:
+    """For a command that holds the folder's lock while no controller runs. Its `now` is zero."""
+    stored = load(folder, 0.0)
+    yield stored
+    write(folder, snapshot(stored, 0.0, {}))

@@ -1,0 +1,42 @@
+"""Reagent is paid for in advance: the disk always holds a reserve beyond what was pumped.
+
+The guard approves doses only within it, and a start after a crash counts all of it as used. So it is kept small, but
+not so small that the disk is written all the time.
+"""
+
+import math
+
+from phloop.firmware_py.guard.approval import GuardedPump
+from phloop.firmware_py.guard.bounds import LEASE_PERIODS
+
+SHARE = 0.01  # of the daily limit, for each write while a pump works
+WRITE_TIME = 0.25  # seconds that the reserve allows for its own renewal
+REST_EVERY = 600.0  # seconds; a pump that keeps starting and stopping gives its reserve back no more often
+
+
+class Reserve:
+    def __init__(self, pump: GuardedPump, period: float) -> None:
+        self._pump, self._lease = pump, LEASE_PERIODS * period
+        self._resting, self._rested_at = True, -math.inf
+
+    def follow(self, now: float, in_auto: bool) -> bool:
+        """Says whether the stored reserve must change: half of it is gone, or the pump has come to rest."""
+        pump, was_resting = self._pump, self._resting
+        if now - pump.wanted_at <= self._lease:
+            self._resting = False
+        elif not was_resting and pump.committed == pump.daily.pumped:
+            self._resting = not in_auto or now - self._rested_at >= REST_EVERY
+            if self._resting:
+                self._rested_at = now
+                return True
+        return pump.covered - pump.daily.pumped < 0.5 * self.litres
+
+    @property
+    def litres(self) -> float:
+        """At rest, just enough to start at once. Never more than the limit would let it give."""
+        pump, daily, span = self._pump, self._pump.daily, self._lease + WRITE_TIME
+        litres = max(min(pump.max_flow * span, SHARE * daily.limit), 2.0 * pump.planner.least_dose)
+        if not self._resting:
+            # It grows with use, so a board that keeps crashing loses little.
+            litres = 2.5 * max(litres, pump.wanted * span) + min(daily.pumped, 2.0 * SHARE * daily.limit)
+        return max(min(litres, daily.room), pump.committed - daily.pumped)

@@ -1,0 +1,109 @@
+import pytest
+from support_guard import ACID, Guarded
+
+from phloop.firmware_py.guard.alarms import Alarms, Trouble
+
+DELAY = {"alarm_delay": "10 s"}
+
+
+@pytest.mark.parametrize(
+    ("trouble", "alarm"),
+    [
+        ({"ph": 5.9}, "the pH is low"),
+        ({"ph": 8.1}, "the pH is high"),
+        ({"ph": "no answer"}, "there is no trusted pH reading"),
+        ({"faults": ("base pump: no answer",)}, "base pump: no answer"),
+        ({"interlocks": ("lid",)}, "the interlock lid is open"),
+        ({"level": "no answer"}, "sensor level: no answer"),
+        ({"dose": float("nan")}, "dosing is blocked: the law gave no usable dose"),
+    ],
+)
+def test_each_trouble_is_one_alarm_after_the_delay_and_ends_with_it(trouble, alarm):
+    rig = Guarded(start=500.0, limits=DELAY | {"max_jump": 9}, sensors={"level": {}})
+    fine = {"ph": 7.0, "level": 0.5}
+    rig.run(20, **fine)
+    rig.run(10, **fine | trouble)
+    assert not rig.command.alarm
+    rig.tick(**fine | trouble)
+    cause = {"dosing is blocked: probe: no answer"} if "trusted" in alarm else set()
+    assert (rig.command.alarm, set(rig.guard.alarms)) == (True, {alarm} | cause)
+    rig.tick(**fine)
+    assert (rig.command.alarm, rig.guard.alarms) == (False, ())
+
+
+@pytest.mark.parametrize(
+    ("changes", "low", "high"),
+    [
+        ({}, 6.0, 8.0),
+        ({"control": {"band": 0.5}}, 5.5, 8.5),
+        ({"limits": {"alarm_low": 6.5, "alarm_high": 7.25}}, 6.5, 7.25),
+    ],
+)
+def test_the_ph_alarms_begin_just_beyond_their_levels(changes, low, high):
+    for ph, raised in ((low - 0.01, True), (low, False), (high, False), (high + 0.01, True)):
+        rig = Guarded(**changes | {"limits": changes.get("limits", {}) | {"alarm_delay": "0 s"}})
+        rig.tick(ph, noise=0.0)
+        assert rig.command.alarm == raised
+
+
+def test_a_hard_limit_that_keeps_a_pump_off_is_an_alarm():
+    rig = Guarded(pumps={"acid": ACID}, limits=DELAY | {"ph_max": 7.5})
+    rig.run(11, 7.6)
+    assert rig.guard.alarms == ("dosing is blocked: no base above pH 7.5",)
+
+
+def test_a_stop_that_a_person_chose_and_the_first_wait_are_no_alarm_but_a_forgotten_tube_is():
+    rig = Guarded(limits=DELAY | {"settle_time": "30 s"})
+    for change in (lambda: None, lambda: rig.guard.modes.hold(rig.now, 100.0), rig.guard.modes.switch_off):
+        change()
+        rig.run(25, 7.0)
+        assert (rig.command.alarm, bool(rig.why)) == (False, True)
+    for _ in range(2):
+        rig.guard.reset()
+    rig.guard.modes.out_of_tank = frozenset({"base"})
+    rig.run(20, 4.0)  # in a buffer
+    assert [alarm[:42] for alarm in rig.guard.alarms] == ["dosing is blocked: on hold until the tube "]
+
+
+def test_a_fault_and_the_runs_own_alarms_switch_the_output_on():
+    rig = Guarded()
+    rig.guard.other_alarms = {"disk": "it is full"}
+    assert (rig.tick(7.0) > 0.0, rig.command.alarm, rig.guard.alarms) == (True, True, ("it is full",))
+    rig.guard.other_alarms = {}
+    rig.guard.modes.latch("broken")
+    assert (rig.tick(7.0), rig.command.alarm, rig.guard.alarms) == (0.0, True, ())
+
+
+@pytest.mark.parametrize(("on", "off"), [(1, 0), (3, 1), (6, 4), (4, 6), (1, 3), (14, 30), (25, 5), (25, 15), (25, 25)])
+def test_a_trouble_is_alarming_when_it_fills_half_of_the_delay(on, off):
+    """Against a plain count of the last 20 seconds."""
+    present = [second % (on + off) < on for second in range(200)]
+    alarms, began = Alarms(20.0), 0
+    for second, there in enumerate(present):
+        if not any(present[max(second - 21, 0) : second]):
+            began = second
+        expected = there and second - began >= 20 and sum(present[second - 20 : second]) >= 10
+        assert bool(alarms.lasting(1000.0 + second, {"key": "text"} if there else {})) == expected, second
+
+
+def test_a_trouble_that_is_long_gone_is_forgotten():
+    trouble = Trouble(0.0, 20.0)
+    for now, forgotten in ((1.0, False), (21.0, False), (21.5, True)):
+        trouble.is_alarming(now, False)
+        assert trouble.is_forgotten == forgotten
+
+
+def test_an_alarm_that_flaps_stays_on_for_a_minute_and_keeps_its_words():
+    alarms = Alarms(0.0)
+    steps = [(100, "a", "a"), (101, "b", "a"), (102, "", ""), (161, "c", "c"), (170, "d", "c"), (229, "", "c")]
+    steps += [(230, "", ""), (290, "e", "e"), (291, "", "")]
+    for now, text, shown in steps:
+        alarms.show(now, {"key": text} if text else {})
+        assert alarms.raised.get("key", "") == shown
+
+
+def test_a_device_whose_reason_keeps_changing_is_still_one_alarm():
+    rig = Guarded(limits=DELAY)
+    for second in range(11):
+        rig.tick(7.0, faults=(f"base pump: error: {second}", f"alarm output: error: {second}"))
+    assert sorted(rig.guard.alarms) == ["alarm output: error: 10", "base pump: error: 10"]

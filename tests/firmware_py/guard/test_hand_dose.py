@@ -1,0 +1,160 @@
+"""Doses by hand, and the modes that they run in."""
+
+import pytest
+from support_guard import ACID, HALF, MAX_FLOW, Guarded
+
+from phloop.firmware_py.guard.pump_curve import PumpCurve
+from phloop.inputs.errors import InputError
+
+RELAY = {"min_flow": "100 mL/min"}
+
+
+def ready(**changes):
+    rig = Guarded(start=100.0, **changes)
+    rig.run(2)
+    rig.tick(dose=0.0)
+    return rig
+
+
+def test_it_is_timed_and_returns_to_the_hold():
+    rig = ready(pumps={"acid": ACID})
+    rig.guard.modes.hold(rig.now, 100.0)
+    hand = rig.by_hand("acid", HALF, 2.5)
+    assert (rig.guard.mode, rig.guard.pumps["acid"].wanted, hand.ends_at) == ("manual", HALF, rig.now + 2.75)
+    assert (rig.tick(), rig.guard.flows, rig.for_law) == (-HALF, (-HALF, 0.0), pytest.approx(6.0, abs=0.02))
+    assert rig.run(4) == pytest.approx([-HALF, -HALF / 2, 0.0, 0.0])
+    assert (rig.guard.mode, rig.why, hand.stopped_by, hand.given) == ("hold", "on hold", "", pytest.approx(2.5 * HALF))
+    assert rig.for_law != rig.for_law
+
+
+def test_a_relay_gives_it_in_pulses_and_leaves_no_rest_too_small_to_give():
+    rig = ready(pumps={"base": RELAY})
+    rig.by_hand("base", 0.25 * MAX_FLOW, 5.5)
+    assert [flow / MAX_FLOW for flow in rig.run(6, dose=0.0)] == pytest.approx([0.5, 0.25, 0.25, 0.375, 0.0, 0.0])
+    rig.run(2, dose=0.0)
+    rig.by_hand("base", 0.02 * MAX_FLOW, 30.0)
+    assert rig.tick() == pytest.approx(0.2 * MAX_FLOW)  # at once, however slow
+
+
+def test_it_runs_no_faster_than_the_calibrated_pump_can():
+    rig = ready()
+    rig.guard.pumps["base"].use_curve(PumpCurve(((0.0, 0.0), (1.0, HALF)), 0.0))
+    hand = rig.by_hand("base", MAX_FLOW, 3.0)
+    assert (sum(rig.run(6, dose=0.0)), hand.stopped_by) == (pytest.approx(3 * HALF), "")
+
+
+@pytest.mark.parametrize(
+    ("words", "refusal"),
+    [
+        (("bass", HALF, 1.0), "no pump 'bass'; did you mean base"),
+        (("base", HALF, 0.0), "more than 0 s"),
+        (("base", HALF, 20.1), "at most 20 s"),
+        (("base", 0.0, 1.0), "above 0 and at most 100 mL/min"),
+        (("base", 1.01 * MAX_FLOW, 1.0), "above 0 and at most 100 mL/min"),
+        (("base", HALF, 0.39), "that is 0.325 mL; the base pump's least is 0.333 mL"),
+        (("base", MAX_FLOW, 17.1), "only 28.33 mL of its daily limit are left; it frees within 25 h"),
+        (("base", HALF, 0.4), ""),
+        (("base", MAX_FLOW, 17.0), ""),
+        (("base", HALF, 20.0), ""),
+    ],
+)
+def test_what_cannot_be_given_whole_is_refused(words, refusal):
+    rig = ready(pumps={"base": RELAY | {"daily_limit": "30 mL"}}, limits={"manual_time": "20 s"})
+    if refusal:
+        with pytest.raises(InputError, match=refusal):
+            rig.by_hand(*words)
+        assert rig.guard.mode == "auto"
+    else:
+        hand = rig.by_hand(*words)
+        assert (sum(rig.run(25, dose=0.0)), hand.stopped_by) == (pytest.approx(words[1] * words[2]), "")
+
+
+@pytest.mark.parametrize(
+    ("trouble", "why", "stops_priming"),
+    [
+        ({"ph": "not calibrated"}, "probe: not calibrated", False),
+        ({"ph": 11.0, "noise": 0.0}, "no base above pH 11", False),
+        ({"interlocks": ("lid",), "faults": ("no answer",)}, "no answer; the interlock lid is open", True),
+    ],
+)
+def test_what_would_refuse_it_also_ends_it_for_good(trouble, why, stops_priming):
+    for prime in (False, True):
+        rig, stops = ready(limits={"max_jump": 9}), stops_priming or not prime
+        hand = rig.by_hand("base", HALF, 50.0, prime)
+        assert rig.tick(dose=0.0, **trouble) == (0.0 if stops else HALF)
+        assert (hand.stopped_by, stops or rig.why) == (why if stops else "", stops or "")
+        if stops:
+            with pytest.raises(InputError, match=f"the base pump may not run: {why}"):
+                rig.by_hand("base", HALF, 50.0, prime)
+        assert rig.tick(dose=0.0) == (0.0 if stops else HALF)
+
+
+def test_priming_lasts_only_while_it_is_renewed_and_teaches_the_law_nothing():
+    rig = ready()
+    hand, before = rig.by_hand("base", HALF, 50.0, prime=True, renewal=2.0), rig.guard.pumps["base"].in_tank
+    for _ in range(5):
+        hand.renewed_at = rig.now
+        assert (rig.tick(dose=0.0), rig.for_law != rig.for_law) == (HALF, True)
+    assert rig.run(3, dose=0.0) == [HALF, 0.0, 0.0]
+    assert (hand.stopped_by, rig.guard.pumps["base"].in_tank) == ("whoever started it has gone", before)
+    rig.run(3)
+    assert rig.guard.pumps["base"].in_tank == pytest.approx(before + 2 * HALF)
+
+
+def test_a_dose_that_the_disk_or_a_correction_cuts_short_says_so():
+    rig = ready(pumps={"base": {"daily_limit": "100 mL"}})
+    pump = rig.guard.pumps["base"]
+    hand = rig.by_hand("base", HALF, 10.0)
+    assert (rig.tick(), hand.starved) == (HALF, False)
+    pump.covered = pump.daily.pumped + 9 * HALF
+    assert (sum(rig.run(9)), hand.starved) == (pytest.approx(8 * HALF), True)
+    rig.run(2, dose=0.0)
+    assert "disk" in hand.stopped_by
+    pump.covered, hand = 1.0, rig.by_hand("base", HALF, 10.0)
+    rig.run(4)
+    pump.daily.usage.correct(rig.now, 0.1 - 6.75 * HALF)
+    assert rig.tick(dose=0.0) == HALF
+    pump.daily.usage.correct(rig.now, 0.1 - 5.25 * HALF)
+    assert (rig.tick(dose=0.0), hand.stopped_by) == (0.0, "the base pump has reached its daily limit")
+
+
+@pytest.mark.parametrize(
+    ("command", "mode", "why"),
+    [
+        (lambda rig: rig.guard.modes.switch_off(), "off", "switched off"),
+        (lambda rig: rig.guard.modes.latch("broken"), "fault", "broken"),
+        (lambda rig: rig.guard.modes.hold(rig.now, 9.0), "hold", "a hold"),
+        (lambda rig: rig.guard.modes.resume(), "auto", "another command"),
+    ],
+)
+def test_any_command_ends_it(command, mode, why):
+    rig = ready()
+    hand = rig.by_hand("base", HALF, 50.0)
+    command(rig)
+    assert (rig.tick(dose=0.0), rig.guard.mode, hand.stopped_by) == (0.0, mode, why)
+    if mode in ("off", "fault"):
+        for refused in (lambda: rig.by_hand("base", HALF, 5.0, prime=True), rig.guard.modes.resume):
+            with pytest.raises(InputError, match=why):
+                refused()
+
+
+def test_a_reset_ends_a_hold_only_if_there_is_nothing_else_to_clear():
+    for stop in (lambda modes: modes.switch_off(), lambda modes: [modes.latch("broken") for _ in range(2)]):
+        rig = ready()
+        modes = rig.guard.modes
+        modes.hold(rig.now, 7 * 86400.0)
+        modes.out_of_tank = frozenset({"base"})
+        stop(modes)
+        assert (rig.tick(), len(rig.guard.blocked_by)) == (0.0, 1)
+        rig.guard.reset()
+        assert (rig.tick(), rig.guard.mode, "back in the tank" in rig.why) == (0.0, "hold", True)
+        with pytest.raises(InputError, match="back in the tank"):
+            rig.by_hand("base", HALF, 5.0)
+        rig.guard.reset()
+        assert (rig.tick(), rig.guard.mode) == (HALF, "auto")
+
+
+@pytest.mark.parametrize("seconds", [0.0, 7 * 86400.0 + 1, float("nan")])
+def test_a_hold_has_a_sane_length(seconds):
+    with pytest.raises(InputError, match="at most 7 d"):
+        ready().guard.modes.hold(0.0, seconds)

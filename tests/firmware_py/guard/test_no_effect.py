@@ -1,0 +1,299 @@
+"""The pump is asked for a steady flow, and the reading is a function of the time and of what it gave."""
+
+import math
+import random
+
+import pytest
+from support_guard import ACID, HALF, MAX_FLOW, Guarded
+
+from phloop.firmware_py.guard.blocks import Blocks
+from phloop.firmware_py.guard.bounds import bounds_of
+from phloop.firmware_py.guard.pause_test import PauseTest, notch, own_notch
+from phloop.firmware_py.guard.progress import Progress
+from support import make_rig
+
+WAIT = 320  # seconds, in blocks of 10
+PERIOD = 2
+
+
+def dose(reading, flow=MAX_FLOW, waits=6, noise=0.002, start=0.0, rig=None, **changes):
+    """`reading(response times, response times' worth of full flow given)`. Gives the rig, and the flow of each tick."""
+    limits = {"response_time": f"{WAIT} s", "max_jump": 9, "ph_min": 0.2, "ph_max": 13.8}
+    rig = rig or Guarded(
+        start, **{"pumps": {"acid": ACID}, "control": {"period": f"{PERIOD} s"}, "limits": limits} | changes
+    )
+    flows, began, given = [], rig.now, 0.0
+    while (time := (rig.now - began) / WAIT) < waits and not rig.guard.faults:
+        flows.append(rig.tick(reading(time, given), flow(time) if callable(flow) else flow, noise=noise))
+        given += abs(flows[-1]) * PERIOD / MAX_FLOW / WAIT
+    rig.took = (rig.now - began) / WAIT
+    return rig, flows
+
+
+def pauses(flows):
+    """When each began and how long it lasted, in blocks."""
+    edges = [at * PERIOD / 10 for at in range(1, len(flows)) if bool(flows[at]) != bool(flows[at - 1])]
+    return [(start, end - start) for start, end in zip(edges[::2], edges[1::2], strict=False)]
+
+
+@pytest.mark.parametrize(("flow", "ph", "name"), [(MAX_FLOW, 6.0, "base"), (-MAX_FLOW, 8.0, "acid")])
+def test_a_pump_with_no_effect_is_paused_three_times_and_then_latched_until_a_reset(flow, ph, name):
+    rig, flows = dose(lambda *_: ph, flow, start=1000.0)
+    assert pauses(flows) == [(32, 4), (43, 4), (54, 4)]
+    assert rig.took == pytest.approx(65 / 32, abs=0.01)
+    assert rig.guard.faults == (f"dosing {name} for 5.33 min had no effect; check the bottle, tube, pump and probe",)
+    assert "too small" not in str(rig.guard.alarms)
+    assert set(rig.run(50, 7.0, flow)) == {0.0}
+    rig.guard.reset()
+    assert dose(lambda *_: ph, flow, rig=rig)[0].took == pytest.approx(65 / 32, abs=0.04)
+
+
+def wander(size, seed):
+    chance, value = random.Random(seed), [0.0]
+
+    def step(_):
+        value[0] += chance.gauss(-0.03 * value[0], size / 4)
+        return value[0]
+
+    return step
+
+
+WOBBLES = {
+    **{
+        f"sway {cycle}": lambda t, cycle=cycle: 0.04 * math.sin(2 * math.pi * t / cycle)
+        for cycle in (0.03, 0.125, 11 / 32, 0.7, 1.5, 5)
+    },
+    "wide sway": lambda t: 0.3 * math.sin(2 * math.pi * t / 0.6),
+    "glitch up": lambda t: 1.5 * (t % 0.66 < 0.02),
+    "glitch in each pause": lambda t: -1.0 * (t > 1 and (t - 1.09) % (11 / 32) < 0.05),
+    "drift": lambda t: 0.06 * t,
+    "fall": lambda t: -0.5 * t * t,
+    **{f"wander {seed}": wander(0.04, seed) for seed in range(4)},
+}
+
+
+@pytest.mark.parametrize("wobble", WOBBLES)
+def test_nothing_that_a_stuck_probe_does_passes_for_an_effect(wobble):
+    for ph in (6.5, 6.5 if wobble in ("wide sway", "drift") else 6.9):
+        rig, _ = dose(lambda time, _, ph=ph: ph + WOBBLES[wobble](time))
+        assert (bool(rig.guard.faults), rig.took < 2.2) == (True, True)
+
+
+@pytest.mark.parametrize("effect", [0.1, 1.0, 3.0])
+def test_a_swapped_reagent_latches(effect):
+    rig, _ = dose(lambda _, given: 6.5 - effect * given)
+    assert (bool(rig.guard.faults), rig.took < 2.2) == (True, True)
+
+
+@pytest.mark.parametrize(("effect", "pauses_needed"), [(1.0, 1), (0.13, 2)])
+def test_an_overloaded_pump_answers_the_pause_and_goes_on_with_an_alarm(effect, pauses_needed):
+    rig, flows = dose(lambda time, given: 6.7 + effect * (given - 1.1 * time), waits=3.2, noise=0.0005)
+    assert (rig.guard.faults, "the base pump is too small" in str(rig.guard.alarms)) == ((), True)
+    again = 32 + 11 * pauses_needed + 32
+    assert [start for start, _ in pauses(flows)][: pauses_needed + 1] == [*[32, 43][:pauses_needed], again]
+    dose(lambda *_: 7.1, waits=0.4, rig=rig)
+    assert rig.guard.alarms == ()
+
+
+def test_the_alarm_for_a_small_pump_ends_when_it_has_room_again():
+    rig, _ = dose(lambda time, given: 6.0 + 0.3 * given, waits=1.2)
+    assert "too small" in str(rig.guard.alarms)
+    dose(lambda time, _: 6.36, 0.7 * MAX_FLOW, waits=0.3, rig=rig)
+    assert "too small" in str(rig.guard.alarms)
+    dose(lambda time, _: 6.36, 0.3 * MAX_FLOW, waits=0.3, rig=rig)
+    assert "too small" not in str(rig.guard.alarms)
+
+
+@pytest.mark.parametrize("pace", [0.15, 0.5])
+def test_steady_progress_needs_no_pause(pace):
+    rig, flows = dose(lambda _, given: 3.5 + pace * given)
+    assert (rig.guard.faults, pauses(flows)) == ((), [])
+
+
+def test_a_pump_too_slow_to_leave_a_notch_is_known_by_the_pace_that_the_pauses_cost():
+    rig, flows = dose(lambda _, given: 6.0 + 0.075 * given, waits=2.5, noise=0.008)
+    assert (rig.guard.faults, len(pauses(flows))) == ((), 3)
+
+
+def test_a_leap_is_progress_once():
+    rig, flows = dose(lambda time, _: 4.0 + 1.2 * (0.5 < time < 1.0 or time > 1.3))
+    assert pauses(flows)[0][0] == pytest.approx(32 + 16 + 5, abs=1)
+    assert rig.guard.faults
+
+
+@pytest.mark.parametrize(
+    ("ph", "share", "band", "latches"),
+    [
+        (7.01, 1.0, 0, False),
+        (6.99, 1.0, 0, True),
+        (6.99, 0.85, 0, False),
+        (6.97, 0.85, 0, True),
+        (6.51, 1.0, 0.5, False),
+        (6.45, 1.0, 0.5, True),
+    ],
+)
+def test_at_the_setpoint_nothing_need_be_proven(ph, share, band, latches):
+    rig, flows = dose(lambda *_: ph, share * MAX_FLOW, control={"period": f"{PERIOD} s", "band": band})
+    assert (bool(rig.guard.faults), bool(pauses(flows))) == (latches, latches)
+
+
+@pytest.mark.parametrize(("ph", "growth", "latches"), [(6.85, 1.2, False), (6.85, 1.3, True), (6.75, 1.0, True)])
+def test_a_small_offset_is_doubted_only_once_the_dose_has_grown(ph, growth, latches):
+    rig, _ = dose(lambda *_: 7.0, 0.6 * MAX_FLOW, waits=1)
+    dose(lambda *_: ph, growth * 0.6 * MAX_FLOW, rig=rig)
+    assert bool(rig.guard.faults) == latches
+
+
+@pytest.mark.parametrize(("ph", "millimolar"), [(6.0, 2.0), (6.9, 10.0)])
+def test_a_small_dose_is_given_longer_to_tell(ph, millimolar):
+    """A third of the telling dose in each response_time: 0.1 M into 0.25 L."""
+    flow = millimolar * 1e-3 * 0.25 / 0.1 / WAIT / 3
+    rig, flows = dose(lambda *_: ph, flow, waits=9, tank={"volume": "0.25 L"})
+    assert pauses(flows) == [pytest.approx((96.5 + 33 * number, 12), abs=0.6) for number in range(3)]
+    assert rig.took == pytest.approx(195.5 / 32, abs=0.04)
+
+
+def test_pauses_prove_nothing_if_the_law_then_stops_dosing():
+    rig, _ = dose(lambda *_: 6.0, lambda time: MAX_FLOW * (time < 1.2))
+    assert rig.guard.faults == ()
+
+
+@pytest.mark.parametrize("interruption", [{"interlocks": ("lid",)}, {"faults": ("no answer",)}, "hold"])
+def test_when_no_test_can_finish_twice_the_response_time_is_the_most(interruption):
+    rig, flows = dose(lambda *_: 6.0, waits=0.75)
+    while not rig.guard.faults and len(flows) < 2000:
+        if interruption == "hold":
+            rig.guard.modes.hold(rig.now, 3.0)
+        rig.run(3, 6.0, 0.0, **({} if interruption == "hold" else interruption))
+        flows += dose(lambda *_: 6.0, waits=0.75, rig=rig)[1]
+    assert sum(flows) * PERIOD / MAX_FLOW / WAIT == pytest.approx(2.0, abs=0.03)
+
+
+def test_a_reading_that_never_changes_latches_after_one_response_time():
+    rig, _ = dose(lambda *_: 6.0, noise=0.0)
+    assert ("no effect" in rig.why, rig.took) == (True, pytest.approx(1.0, abs=0.01))
+
+
+def test_doses_by_hand_count_but_priming_does_not():
+    for prime in (False, True):
+        rig = Guarded(limits={"response_time": "60 s"})
+        rig.tick(dose=0.0)
+        rig.by_hand("base", HALF, 200.0, prime)
+        assert sum(rig.run(200, dose=0.0)) == pytest.approx(HALF * (200 if prime else 120), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "seconds"),
+    [
+        ({}, 900),
+        ({"tank": {"dead_time": "95 s"}}, 20 * (95 + 4 + 1)),
+        ({"tank": {"flow": "2.5 L/h"}}, 7200),
+        ({"tank": {"flow": "5 L/h"}}, 3600),
+        ({"tank": {"flow": "1 L/h"}}, 7200),
+        ({"tank": {"flow": None, "volume": "1 m3"}}, 0.5 / 0.01 * 60),  # 0.5 mol, at 10 mmol a minute
+        ({"limits": {"response_time": "1 min"}}, 60),
+    ],
+)
+def test_the_default_response_time_suits_the_tank_and_the_pump(changes, seconds):
+    bounds = bounds_of(make_rig(**changes))
+    assert (bounds.response_times["base"], bounds.frozen_time) == pytest.approx((seconds, seconds))
+
+
+def test_a_block_is_the_mean_of_its_middle_half():
+    blocks = Blocks(16.0)
+    for _ in range(2):
+        found = [blocks.add(reading, 0.5, 2.0) for reading in (9.0, 1.0, 2.0, 3.0, 0.0, 8.0, 4.0, 7.0)]
+        assert found == [None] * 7 + [(4.0, 0.25)]
+    many = Blocks(10_000.0)
+    assert [many.add(second, 1.0, 1.0) for second in range(10_000)][-1] == (pytest.approx(5000, abs=50), 1.0)
+
+
+def test_a_notch_is_zero_on_a_parabola_and_twice_what_a_pause_loses():
+    assert notch([3 + 2 * t - t * t for t in range(20)], 5, 4) == 0
+    assert notch([min(t, 5) + max(t - 9, 0) for t in range(20)], 5, 4) == 2 * 4
+    assert own_notch([(-1) ** t for t in range(17)]) == 8  # which shows only at a width of one
+    assert own_notch([(-1) ** (t // 2) for t in range(17)]) == 8
+    assert own_notch([t**3 for t in range(17)]) == 6 * 4**3
+
+
+def answer(losses, own=0.0, delay=0, step=1):
+    """After how many pauses a test passes, where each pause loses that much pH."""
+    levels = [own / 6 / 4**3 * t**3 for t in range(-32, 33)]  # whose notch is `own` everywhere
+    test = PauseTest([level for level in levels[:32] for _ in range(step)], step)
+    for t in range(33):
+        lost = sum(loss * min(max(t + 1 - 11 * pause - delay, 0), 4) / 4 for pause, loss in enumerate(losses))
+        assert test.paused == (t % 11 < 4)
+        for _ in range(step):
+            test.add(levels[32 + t] - lost)
+        if test.ended:
+            assert not test.paused
+            return (t + 1) / 11 if test.passed else None
+    raise AssertionError("it never ended")
+
+
+@pytest.mark.parametrize("step", [1, 3])
+@pytest.mark.parametrize(
+    ("losses", "delay", "passes_after"),
+    [
+        ((0.021,) * 3, 0, 1),
+        ((0.021,) * 3, 3, 1),
+        ((0.019,) * 3, 0, 2),
+        ((0.011,) * 3, 1, 2),
+        ((0.009,) * 3, 0, 3),
+        ((0.007,) * 3, 0, None),
+        ((0.0, 0.5, 0.0), 0, None),
+        ((0.0, 0.5, 0.5), 0, 3),
+        ((-0.5,) * 3, 0, None),
+    ],
+)
+def test_a_smaller_notch_needs_more_pauses(losses, delay, passes_after, step):
+    assert answer(losses, delay=delay, step=step) == passes_after
+
+
+@pytest.mark.parametrize(("times", "passes_after"), [(9.5, 1), (7.5, 2), (4.5, 2), (2.8, 3), (2.3, None)])
+def test_a_notch_must_be_several_times_the_readings_own(times, passes_after):
+    assert answer(((times - 1) * 0.1 / 2,) * 3, own=0.1) == passes_after
+
+
+def test_an_upset_well_before_the_pauses_is_not_taken_for_noise():
+    test = PauseTest([7.0, 3.0] * 7 + [3.0] * 17, 1)
+    for t in range(11):
+        test.add(3.0 - 0.01 * min(t + 1, 4))
+    assert test.passed
+
+
+@pytest.mark.parametrize(
+    ("steps", "steady"),
+    [
+        ([0, 2, 4, 6, 8, 10, 11, 11], True),
+        ([0, 1, 2, 3, 5, 7, 8, 9], False),  # too little
+        ([0, 10, 20, 19, 40, 50, 60, 70], True),
+        ([0, 10, 20, 14, 40, 50, 60, 70], False),  # a setback
+        ([0, 0, 0, 0, 0, 0, 9, 30], False),  # all at one end
+        ([0, 21, 30, 30, 30, 30, 30, 30], False),
+        ([0, 19, 30, 30, 30, 30, 30, 30], True),
+        ([0, 10, 20, 30], True),
+        ([0, 20, 40], False),  # too few to tell
+    ],
+)
+def test_what_counts_as_steady_progress(steps, steady):
+    for size in (1, 5) if len(steps) == 8 else (1,):
+        assert Progress().gained_steadily([5.0 + step / 100 for step in steps for _ in range(size)]) == steady
+
+
+def test_ground_that_was_credited_is_not_credited_again():
+    progress, rise = Progress(), [5.0 + step / 20 for step in range(8)]
+    assert [progress.gained_steadily([level + more for level in rise]) for more in (0, 0, 0.04, 0.06)] == [
+        True,
+        False,
+        False,
+        True,
+    ]
+    progress = Progress()
+    assert [progress.leapt(ph) for ph in (4, 3, 3.9, 4, 2, 4.9, 5)] == [False, False, False, True, False, False, True]
+
+
+@pytest.mark.parametrize(("pace", "slowed"), [(0.65, True), (0.8, True), (0.9, False), (1.0, False), (-1.0, False)])
+def test_a_drift_keeps_its_pace_through_the_pauses(pace, slowed):
+    levels = [5.0 + 0.003 * (min(t, 31.5) + pace * max(t - 31.5, 0)) for t in range(64)]
+    assert Progress().slowed_by_pauses(levels) == slowed

@@ -1,0 +1,50 @@
+"""A guard that is ticked by hand, with pumps that do exactly as it orders."""
+
+import math
+import random
+
+from phloop.firmware_py.guard.guard import Guard
+from phloop.firmware_py.guard.hand_dose import HandDose
+from phloop.firmware_py.signals import Reading, Senses
+from support import make_rig
+
+MAX_FLOW = 0.1 / 60.0  # L/s
+HALF = MAX_FLOW / 2
+ACID = {"reagent": "HCl", "concentration": "0.1 M", "max_flow": "100 mL/min"}
+
+
+class Guarded:
+    def __init__(self, start=0.0, **changes):
+        self.rig = make_rig(**changes | {"limits": {"settle_time": "0 s"} | changes.get("limits", {})})
+        self.guard, self.now, self.setpoint = Guard(self.rig), start, 7.0
+        self.pumped = dict.fromkeys(self.guard.pumps, 0.0)
+        self._noise = random.Random(0)
+
+    def tick(self, ph=6.0, dose=HALF, *, feed=0.0, noise=0.003, age=0.0, interlocks=(), faults=(), **others):
+        """The signed mean flow that is given. A text in place of a reading is the reason why there is none."""
+        readings = {
+            name: Reading(math.nan, self.now, value)
+            if isinstance(value, str)
+            else Reading(value + self._noise.gauss(0.0, noise), self.now - age)
+            for name, value in {"probe": ph, **others}.items()
+        }
+        senses, period = Senses(readings, dict(self.pumped), interlocks, faults), self.rig.control.period
+        self.for_law = self.guard.observe(self.now, senses, self.setpoint)
+        self.command = self.guard.allow(self.now, dose, feed, self.setpoint)
+        flows = {}
+        for name, order in self.command.orders.items():
+            flows[name] = min(order.flow, max(order.up_to - self.pumped[name], 0.0) / period)
+            self.pumped[name] += flows[name] * period
+        self.now += period
+        return flows.get("base", 0.0) - flows.get("acid", 0.0)
+
+    def run(self, ticks, *words, **more):
+        return [self.tick(*words, **more) for _ in range(ticks)]
+
+    def by_hand(self, *words, **more):
+        self.guard.dose_by_hand(self.now, hand := HandDose(*words, **more))
+        return hand
+
+    @property
+    def why(self):
+        return "; ".join(self.guard.blocked_by)
