@@ -10,7 +10,7 @@ from phloop.firmware_py.state.reserve import Reserve
 from phloop.inputs.errors import RunError
 
 REFRESH, RETRY = 3600.0, 10.0  # seconds between writes when nothing changes, and after a failure
-TIMER_STEPS = 10  # a running timer is stored rounded up to one of these steps towards its limit
+TIMER_STEPS = 10  # a running timer is stored rounded up to one of these steps towards the shortest limit
 
 
 class GuardRecord:
@@ -26,11 +26,7 @@ class GuardRecord:
             pump.daily.usage = stored.usage.setdefault(name, pump.daily.usage)
             if math.isfinite(pump.daily.limit):
                 self._reserves[name], pump.covered = Reserve(pump, guard.period), 0.0
-        limits = {
-            **guard.bounds.response_times,
-            "unchanged": min(guard.bounds.frozen_time, *guard.bounds.response_times.values()),
-        }
-        self._steps = {name: limit / TIMER_STEPS for name, limit in limits.items()}
+        self._step = min(guard.bounds.frozen_time, *guard.bounds.response_times.values()) / TIMER_STEPS
         self._disk = ThreadPoolExecutor(1, "guard record")
         self._writing: Future[None] | None = None
         self._covering: dict[str, float] = {}  # what the write in progress will cover
@@ -69,13 +65,11 @@ class GuardRecord:
 
     def _timers_due(self) -> bool:
         stored, timers = self._stored.timers, self._guard.timers()
-        return any(not 0.0 <= stored.get(name, 0.0) - timers[name] < 1.5 * step for name, step in self._steps.items())
+        return any(not 0.0 <= stored.get(name, 0.0) - spent < 1.5 * self._step for name, spent in timers.items())
 
     def _write(self, now: float) -> Future[None]:
-        guard, steps = self._guard, self._steps
-        timers = {
-            name: max(math.ceil(spent / steps[name]) * steps[name], spent) for name, spent in guard.timers().items()
-        }
+        guard, step = self._guard, self._step
+        timers = {name: max(math.ceil(spent / step) * step, spent) for name, spent in guard.timers().items()}
         reserves = {name: reserve.litres for name, reserve in self._reserves.items()}
         for name, litres in reserves.items():
             pump = guard.pumps[name]

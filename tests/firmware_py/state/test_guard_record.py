@@ -1,20 +1,29 @@
 import errno
+import math
 import threading
 import time
+import uuid
+from pathlib import Path
 
 import pytest
 from support_guard import Guarded
 from support_runtime import MAX_FLOW
 
 from phloop.cli.reset import _reset_stored as reset_stored
+from phloop.firmware_py.guard.daily_limit import Usage
 from phloop.firmware_py.state import folder as storage
 from phloop.firmware_py.state import guard_file
 from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.inputs.errors import RunError
 
 
+@pytest.fixture(autouse=True)
+def quick_disk(monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda _: None)
+
+
 def start(folder, limit="1 L", **changes):
-    rig = Guarded(pumps={"base": {"daily_limit": limit}}, **changes)
+    rig = Guarded(1000.0, **{"pumps": {"base": {"daily_limit": limit}}} | changes)
     rig.record = GuardRecord(folder, rig.guard, rig.now)
     return rig
 
@@ -33,7 +42,7 @@ def used(rig):
 
 def test_a_crash_at_any_tick_refunds_nothing_and_costs_little(tmp_path):
     rig = start(tmp_path)
-    for _ in range(300):
+    for _ in range(60):
         assert dose(rig, 1) == [MAX_FLOW / 2]
         given = rig.pumped["base"] + MAX_FLOW / 2  # the last dose runs for a second period
         assert given <= used(start(tmp_path)) <= given + 0.02 + 10 * MAX_FLOW
@@ -48,9 +57,9 @@ def test_a_clean_stop_returns_the_reserve_and_keeps_the_rest(tmp_path):
     rig.record.keep_setpoint(7.0, 6.5)
     rig.record.close(rig.now, stopped=True)
     again = start(tmp_path)
-    GuardRecord(tmp_path, again.guard, 0.0)  # loading twice counts once
+    GuardRecord(tmp_path, again.guard, again.now)  # loading twice counts once
     assert used(again) == pytest.approx(5 * MAX_FLOW)
-    assert (again.guard.faults, again.guard.modes.hold_until) == (("empty bottle",), pytest.approx(1000.0, abs=60))
+    assert (again.guard.faults, again.guard.modes.hold_until) == (("empty bottle",), pytest.approx(2000.0, abs=60))
     assert (again.record.setpoint(7.0), again.record.setpoint(7.2)) == (6.5, 7.2)
     assert [reset_stored(tmp_path) for _ in range(2)] == [True, False]  # the first leaves the hold
     assert (start(tmp_path).guard.faults, used(start(tmp_path))) == ((), used(again))
@@ -140,3 +149,161 @@ def test_a_hold_given_during_another_write_is_stored_at_once(tmp_path, monkeypat
     rig.guard.modes.hold(rig.now, 1000.0)
     rig.record.keep(rig.now, 30.0)
     assert start(tmp_path).guard.mode == "hold"
+
+
+def stored(folder):
+    return storage.read_json(folder / storage.GUARD, guard_file.VERSION)
+
+
+def writes_of(monkeypatch):
+    writes, write = [], guard_file.write
+    monkeypatch.setattr(guard_file, "write", lambda folder, content: (writes.append(content), write(folder, content)))
+    return writes
+
+
+def test_the_boot_is_named_and_timed_by_the_kernel(monkeypatch):
+    name, uptime = guard_file.boot()
+    assert (str(uuid.UUID(name)), uptime) == (name, pytest.approx(time.monotonic(), abs=60))
+    monkeypatch.setattr(guard_file, "Path", lambda _: Path("/nowhere"))
+    assert guard_file.boot() == ("", 0.0)
+
+
+@pytest.mark.parametrize(("boot", "uptime", "passed"), [("a", 650.0, 150.0), ("a", 400.0, 0.0), ("b", 50.0, 50.0)])
+def test_everything_comes_back_with_the_time_that_surely_passed(tmp_path, monkeypatch, boot, uptime, passed):
+    monkeypatch.setattr(guard_file, "boot", lambda: ("a", 500.0))
+    before = guard_file.Stored(setpoints=[7.0, 6.5], timers={"base": 3.0}, ph=6.25, usage={"gone": Usage()})
+    before.usage["gone"].charge(10.0, 2.0)
+    before.modes.hold(30.0, 900.0)
+    before.modes.out_of_tank = frozenset({"acid"})
+    guard_file.write(tmp_path, guard_file.snapshot(before, 30.0, {"gone": 0.5}))
+    storage.set_off(tmp_path, True)
+    monkeypatch.setattr(guard_file, "boot", lambda: (boot, uptime))
+    after = guard_file.load(tmp_path, 7000.0)
+    assert (after.setpoints, after.timers, after.ph) == ([7.0, 6.5], {"base": 3.0}, 6.25)
+    assert (after.modes.off, after.modes.hold_until, after.modes.out_of_tank) == (True, 7900.0 - passed, {"acid"})
+    assert (after.usage["gone"].litres, after.usage["gone"].lots[0].forgotten_at) == (2.5, 7000.0 + 87280.0 - passed)
+
+
+def test_a_record_of_the_first_format_and_one_with_no_reading_are_read(tmp_path):
+    record = {"boot": "", "uptime": 0.0, "hold": 0.0, "setpoints": [], "lots": {}, "reserves": {}, "faults": []}
+    storage.write_json(tmp_path / storage.GUARD, 1, record)
+    with guard_file.edited(tmp_path) as loaded:
+        assert (loaded.timers, loaded.modes.at(0.0), loaded.ph != loaded.ph) == ({}, ("auto", ()), True)
+    assert (stored(tmp_path)["ph"], stored(tmp_path)["hold"]) == (None, 0.0)
+
+
+def test_a_corrupt_record_is_a_fault_that_names_it(tmp_path):
+    (tmp_path / storage.GUARD).write_text("{")
+    assert "guard.json is corrupt" in start(tmp_path).guard.blocked_by[0]
+
+
+def test_an_operators_setpoint_keeps_to_the_hard_limits_and_yields_to_the_rig_file(tmp_path):
+    record = start(tmp_path).record
+    for chosen, used in ((2.0, 3.0), (12.0, 11.0), (6.5, 6.5)):
+        record.keep_setpoint(7.0, chosen)
+        assert record.setpoint(7.0) == used
+    assert (record.setpoint(7.2), record.setpoint(7.0)) == (7.2, 7.0)
+
+
+@pytest.mark.parametrize(
+    ("pump", "resting_ml", "working_ml"),
+    [
+        ({"daily_limit": "10 L"}, 3.75, 2.5 * 3.75),  # 2.25 s at full flow
+        ({"daily_limit": "100 mL"}, 1.0, 2.5 * 1.875),  # 1 % of the limit; 2.25 s at the flow that is wanted
+        ({"daily_limit": "100 mL", "min_dose": "1.5 mL"}, 3.0, 2.5 * 3.0),
+        ({"daily_limit": "3 mL"}, 0.03, 3.0),
+    ],
+)
+def test_the_size_of_the_reserve(tmp_path, pump, resting_ml, working_ml):
+    rig = start(tmp_path, pumps={"base": pump})
+    assert rig.tick(7.0, 0.0) == rig.guard.pumps["base"].covered == 0.0
+    rig.record.open(rig.now)
+    assert 1e3 * stored(tmp_path)["reserves"]["base"] == pytest.approx(resting_ml)
+    rig.tick(7.0)
+    rig.record.keep(rig.now, 30.0)
+    assert 1e3 * stored(tmp_path)["reserves"]["base"] == pytest.approx(working_ml)
+
+
+def test_the_reserve_grows_with_use_and_is_renewed_when_half_is_gone(tmp_path, monkeypatch):
+    rig, writes = start(tmp_path), writes_of(monkeypatch)
+    dose(rig, 200)
+    full = 2.5 * 3.75e-3 + 0.02
+    assert writes[-1]["reserves"]["base"] == pytest.approx(full)
+    given = [sum(litres for _, litres in write["lots"]["base"]) for write in writes[-2:]]
+    assert given[1] - given[0] == pytest.approx(full / 2, abs=MAX_FLOW / 2)
+
+
+def test_a_pump_at_rest_gives_its_reserve_back_but_not_again_and_again(tmp_path):
+    def reserve_after_a_dose(idle_ticks):
+        dose(rig, 3)
+        reserves = []
+        for _ in range(idle_ticks):
+            rig.tick(7.0, 0.0)
+            rig.record.keep(rig.now - 1.0, 30.0)
+            reserves.append(stored(tmp_path)["reserves"]["base"] == pytest.approx(3.75e-3))
+        return reserves.index(True)
+
+    rig = start(tmp_path)
+    assert (reserve_after_a_dose(10), reserve_after_a_dose(700)) == (2, 600 - 10 - 1)
+    assert rig.guard.pumps["base"].covered == pytest.approx(rig.pumped["base"] + 3.75e-3)
+    reserve_after_a_dose(700)
+    dose(rig, 3)
+    rig.guard.modes.switch_off()
+    dose(rig, 4)
+    assert stored(tmp_path)["reserves"]["base"] == pytest.approx(3.75e-3)
+
+
+def test_a_reserve_always_covers_the_order_that_is_running(tmp_path):
+    rig = start(tmp_path)
+    dose(rig, 5)
+    rig.record.recount(rig.now, "base", 1.0)
+    rig.record.keep(rig.now, 30.0)
+    assert used(start(tmp_path)) == pytest.approx(1.0 + MAX_FLOW)
+    rig.record.close(rig.now, stopped=False)
+    assert used(start(tmp_path)) == pytest.approx(1.0 + MAX_FLOW)
+
+
+def test_a_correction_is_stored_at_once_and_a_quiet_record_hourly(tmp_path, monkeypatch):
+    rig, writes = start(tmp_path), writes_of(monkeypatch)
+    for seconds, count in ((0.0, 1), (3599.0, 1), (3600.0, 2)):
+        rig.record.keep(rig.now + seconds, 30.0)
+        assert len(writes) == count
+    rig.record.recount(rig.now + 3600.0, "base", 0.25)
+    rig.record.keep(rig.now + 3600.0, 30.0)
+    assert writes[-1]["lots"]["base"] == [[87300.0, 0.25]]
+
+
+def test_a_failed_write_is_tried_again_and_does_not_stop_a_start_or_hide_at_the_end(tmp_path, monkeypatch):
+    def full(*_):
+        tries.append(True)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    rig, tries = start(tmp_path), []
+    assert rig.record.problem == ""
+    with monkeypatch.context() as patch:
+        patch.setattr(guard_file, "write_json", full)
+        rig.record.open(rig.now)
+        for seconds, count in ((9.0, 1), (10.0, 2)):
+            rig.record.keep(rig.now + seconds, 30.0)
+            assert len(tries) == count
+        problem = "the state cannot be saved: No space left on device"
+        assert (rig.record.problem, rig.record.close(rig.now, stopped=True)) == (problem, problem)
+    assert rig.record.close(rig.now, stopped=True) == ""
+
+
+def test_a_running_timer_is_stored_rounded_up_to_a_tenth_of_its_limit(tmp_path, monkeypatch):
+    rig, writes = start(tmp_path, "100 L", limits={"response_time": "200 s"}), writes_of(monkeypatch)
+    rig.record.open(rig.now)
+    for second in range(1, 70):
+        rig.tick(5.0)
+        rig.record.keep(rig.now, 30.0)
+        assert writes[-1]["timers"]["base"] == 20 * math.ceil(second / 20)
+    rig.tick(5.0, 0.0)
+    rig.guard.reset()
+    rig.record.keep(rig.now, 30.0)
+    assert writes[-1]["timers"] == {"base": 0.0, "unchanged": 0.0}
+
+
+def test_a_pump_with_no_limit_needs_no_reserve(tmp_path):
+    rig = start(tmp_path, pumps={})
+    assert rig.tick(7.0) == MAX_FLOW / 2

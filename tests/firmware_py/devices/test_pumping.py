@@ -1,0 +1,175 @@
+"""A pump's channel, on a driver that records what it is told."""
+
+import math
+
+import pytest
+from support_devices import PUMPS
+
+from phloop.drivers.errors import DeviceError
+from phloop.drivers.hardware import Hardware
+from phloop.firmware_py.devices.channels import ConnectionThread
+from phloop.firmware_py.devices.pumping import BoundedPumpChannel, PumpChannel
+from phloop.firmware_py.signals import Order
+from phloop.firmware_py.system.clock import SimulatedClock
+from support import make_rig
+
+
+class Driver:
+    """Of both kinds. Each call takes `delay` seconds."""
+
+    def __init__(self, clock):
+        self.clock, self.told, self.broken, self.delay = clock, [], False, 0.0
+        self.given, self.busy = None, False
+
+    def write(self, level):
+        self.clock.sleep_until(self.clock.now() + self.delay)
+        if self.broken:
+            raise DeviceError("no answer")
+        self.told.append(level)
+
+    def dispense(self, litres):
+        self.write(litres)
+        self.given, self.busy = None, True
+
+    def running(self):
+        return self.busy
+
+    def halt(self):
+        self.write("halt")
+        self.busy = False
+
+    def close(self):
+        pass
+
+
+def channel(kind=PumpChannel, clock=None):
+    """A pump of 2 L/s, stopped, at second 100."""
+    clock = clock or SimulatedClock()
+    clock.sleep_until(100.0)
+    pump = make_rig(pumps={"base": PUMPS["modbus"] | {"max_flow": "2 L/s"}}).pumps.base
+    made, driver = kind("base pump", pump, ConnectionThread("port", threaded=False), Hardware(), clock), Driver(clock)
+    made._driver_class = lambda *_: driver
+    assert (made.label, made.running, made.obeys, made.stops_at) == ("base pump", True, False, math.inf)
+    made.stop()
+    driver.told.clear()
+    return made, driver, clock
+
+
+def test_it_runs_until_the_count_reaches_the_order_or_the_order_expires():
+    pump, driver, clock = channel()
+    assert (pump.running, pump.obeys, pump.pumped()) == (False, True, 0.0)
+    pump.run(Order(0.25, 0.5, 3.0, 100.0), 200.0)
+    assert (driver.told, pump.stops_at, pump.running, pump.obeys) == ([0.25], 106.0, True, True)
+    assert (pump.due(1.0), pump.due(60.0)) == (101.0, 106.0)
+    clock.sleep_until(102.0)
+    pump.run(Order(1.0, 2.0, 5.0, 102.0), 200.0)
+    assert (pump.pumped(), pump.stops_at) == (1.0, 104.0)
+    pump.run(Order(1.0, 2.0, 5.0, 102.0), 103.0)
+    assert pump.stops_at == 103.0
+    clock.sleep_until(103.0)
+    pump.stop()
+    clock.sleep_until(150.0)
+    assert (driver.told[-1], pump.pumped(), pump.stops_at, pump.running) == (0.0, 3.0, math.inf, False)
+
+
+@pytest.mark.parametrize(
+    ("order", "expires"),
+    [
+        (None, 200.0),
+        (Order(1.0, 2.0, 9.0, 0.0), 100.0),
+        (Order(1.0, 2.0, 1e-9, 0.0), 200.0),
+        (Order(1.0, 2.0, math.nan, 0.0), 200.0),
+        *((Order(1.0, flow, 9.0, 0.0), 200.0) for flow in (0.0, -1.0, math.nan, math.inf)),
+    ],
+)
+def test_an_order_that_is_done_expired_or_senseless_is_a_stop(order, expires):
+    pump, driver, _ = channel()
+    pump.run(Order(1.0, 2.0, 9.0, 0.0), 200.0)
+    pump.run(order, expires)
+    assert driver.told == [1.0, 0.0]
+
+
+def test_while_a_write_is_under_way_the_faster_speed_is_counted():
+    pump, driver, _ = channel()
+    driver.delay = 1.0
+    pump.run(Order(1.0, 2.0, 99.0, 0.0), 200.0)
+    pump.run(Order(0.25, 0.5, 99.0, 0.0), 200.0)
+    pump.stop()
+    assert pump.pumped() == 2.0 + 2.0 + 0.5
+
+
+def test_a_start_that_failed_may_have_worked_and_a_stop_must_be_confirmed_first():
+    pump, driver, clock = channel()
+    order, driver.broken = Order(1.0, 2.0, 99.0, 0.0), True
+    pump.run(order, 200.0)
+    assert (pump.obeys, pump.running, pump.due(60.0)) == (False, True, pytest.approx(100.1))
+    clock.sleep_until(105.0)
+    driver.broken = False
+    pump.request()
+    assert (driver.told, pump.pumped(), pump.obeys, pump.running) == ([0.0], 10.0, True, False)
+    driver.broken = True
+    pump.stop()
+    assert (pump.obeys, pump.running) == (False, False)  # it was known to be still
+    driver.broken = False
+    for told in (0.0, 1.0):
+        pump.run(order, 200.0)
+        assert driver.told[-1] == told
+
+
+@pytest.mark.parametrize("kind", [PumpChannel, BoundedPumpChannel])
+def test_a_pump_waits_until_its_opposite_has_stopped(kind):
+    base, driver, clock = channel(kind)
+    acid, acid_driver, _ = channel(clock=clock)
+    base.opposite, acid.opposite = acid, base
+    order = Order(1.0, 2.0, 999.0, 0.0)
+    acid.run(order, 200.0)
+    base.run(order, 200.0)
+    assert (1.0 in driver.told, base.due(60.0)) == (False, pytest.approx(100.1))
+    acid.run(order, 200.0)
+    assert acid_driver.told == [1.0, 1.0]
+    acid.stop()
+    base.request()
+    assert (driver.told[-1], base.due(60.0)) == (1.0, 160.0)
+    acid.run(order, 200.0)
+    assert acid_driver.told[-1] == 0.0
+
+
+def test_a_stop_goes_ahead_of_other_work_only_while_the_pump_runs_and_answers():
+    pump, driver, _ = channel()
+    submit, urgent = pump.thread.submit, []
+    pump.thread.submit = lambda *words: (urgent.append(words[1]), submit(*words))
+    pump.stop()
+    pump.run(Order(1.0, 2.0, 99.0, 0.0), 200.0)
+    driver.broken = True
+    pump.stop()
+    pump.stop()
+    assert urgent == [False, False, True, False]
+
+
+def test_a_pump_that_is_given_a_volume_gets_each_order_once_and_is_counted_by_its_calibration():
+    pump, driver, clock = channel(BoundedPumpChannel)
+    order = Order(8.0, 1.5, 6.0, 100.0)  # it gives three quarters of what it is asked
+    pump.run(order, 200.0)
+    assert (pump.stops_at, pump.running, pump.pumped()) == (200.0, True, 0.0)
+    for now, counted in ((102.0, 3.0), (150.0, 6.0)):
+        clock.sleep_until(now)
+        pump.run(order, 200.0)
+        assert (driver.told, pump.pumped()) == ([8.0], counted)
+    driver.busy = False  # and it has not said how much
+    pump.run(order._replace(approved_at=150.0), 200.0)
+    clock.sleep_until(151.0)
+    driver.given = 4.0
+    pump.stop()
+    clock.sleep_until(199.0)
+    assert (driver.told, pump.pumped(), pump.running) == ([8.0, 8.0, "halt"], 9.0, False)
+
+
+@pytest.mark.parametrize(("given", "counted"), [(1.0, 2.0), (99.0, 8.0)])
+def test_its_count_never_goes_back_nor_beyond_what_was_asked(given, counted):
+    pump, driver, clock = channel(BoundedPumpChannel)
+    pump.run(Order(8.0, 2.0, 8.0, 100.0), 200.0)
+    clock.sleep_until(101.0)
+    assert pump.pumped() == 2.0
+    driver.given = given
+    pump.stop()
+    assert pump.pumped() == counted
