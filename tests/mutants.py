@@ -1,75 +1,124 @@
 """`make mutants`: change the guard, the dose planning and the stored count in every small way, and run their tests.
 
-mutmut names a module by its path, so it works on a copy that is laid out as the installed package is. It passes over
-properties, so the copy has them written without a decorator. Arguments name the only mutants to run, as for mutmut.
-A mutant that survives is a failure, unless equivalent_mutants.txt lists it with the reason why it can change nothing.
+mutmut makes the mutants. Its own runner passes over properties and starts pytest anew for each, so here the tests are
+collected once, and a fork swaps in one mutant's code. Arguments name the only files to mutate, such as `alarms`.
+A mutant that survives is a failure, unless equivalent_mutants.txt lists it under the reason why it changes nothing.
 """
 
-import json
+import contextlib
+import difflib
+import importlib
+import inspect
 import os
-import re
-import shutil
-import subprocess
+import signal
 import sys
+import tempfile
 from pathlib import Path
 
+import pytest
+from _pytest.runner import runtestprotocol
+from mutmut.mutation.file_mutation import create_mutations
+
 ROOT = Path(__file__).resolve().parents[1]
-WORK = ROOT / "build" / "mutation"
-FOLDERS = ["cli", "sim", "firmware_py", "drivers", "kernels", "inputs"]
-MUTATED = ["guard/*.py", "devices/pumping.py", "state/guard_file.py", "state/guard_record.py", "state/reserve.py"]
-TESTS = ["guard", "devices/test_pumping.py", "state/test_guard_record.py"]
-PROPERTY = re.compile(r"    @property\n(    def (\w+)\(.*\n(?:        .*\n)+)")
-SETTINGS = f"""
-[tool.mutmut]
-source_paths = ["phloop"]
-only_mutate = {json.dumps([f"phloop/firmware_py/{pattern}" for pattern in MUTATED])}
-pytest_add_cli_args_test_selection = {json.dumps([f"tests/firmware_py/{name}" for name in TESTS])}
-pytest_add_cli_args = ["-p", "no:xdist", "-p", "no:cacheprovider", "--tb=no"]
-timeout_multiplier = 5.0
-use_git_change_detection = false
-"""
+SOURCE, TESTS = ROOT / "firmware_py", ROOT / "tests" / "firmware_py"
+QUICK = ["guard", "trust", "alarms", "hand_dose", "daily_limit"]
+# Each file, with the tests that must kill its mutants.
+MUTATED = {f"guard/{path.stem}": QUICK for path in sorted(SOURCE.glob("guard/[a-z]*.py"))}
+MUTATED |= {f"guard/{name}": ["no_effect"] for name in ("no_effect", "pause_test", "progress", "blocks")}
+MUTATED |= {f"guard/{name}": ["dose_plan"] for name in ("dose_plan", "pump_curve")}
+MUTATED |= {f"guard/{name}": [*QUICK, "guard_record", "no_effect"] for name in ("guard", "bounds")}
+MUTATED |= {f"guard/{name}": [*QUICK, "guard_record"] for name in ("approval", "frozen")}
+MUTATED |= {f"state/{name}": ["guard_record"] for name in ("guard_file", "guard_record", "reserve")}
+MUTATED |= {"devices/pumping": ["pumping"]}
+ENDLESS = 20  # seconds of CPU in one test, or three times that in all, after which a mutant counts as killed
 
 
-def lay_out():
-    shutil.rmtree(WORK, ignore_errors=True)
-    for folder in FOLDERS:
-        shutil.copytree(ROOT / folder, WORK / "phloop" / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    (WORK / "phloop" / "__init__.py").touch()  # or the installed package would be found first
-    shutil.copytree(ROOT / "tests", WORK / "tests")
-    (WORK / "pyproject.toml").write_text((ROOT / "pyproject.toml").read_text() + SETTINGS)
-    for path in mutated(WORK):
-        path.write_text(PROPERTY.sub(r"\1\n    \2 = property(\2)\n", path.read_text()))
+def mutants(name):
+    """The source of each, its function's name, and the lines that it changes, which outlast edits elsewhere."""
+    source = (SOURCE / f"{name}.py").read_text().replace("@property", "# property")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("src").mkdir()  # mutmut wants a project to take its settings from
+        module, mutations, *_ = create_mutations(name, source)
+    for mutation in mutations:
+        if function := mutation.contained_by_top_level_function:
+            before = module.code_for_node(function)
+            after = module.code_for_node(function.deep_replace(mutation.original_node, mutation.mutated_node))
+            lines = list(difflib.unified_diff(before.splitlines(), after.splitlines(), n=0))[2:]
+            added, gone = (" ".join(line[1:].strip() for line in lines if line[0] == mark) for mark in "+-")
+            yield module, mutation, f"{Path(name).name}.{function.name.value}: {added or f'without {gone}'}"
 
 
-def mutated(root):
-    return [path for pattern in MUTATED for path in sorted((root / "phloop" / "firmware_py").glob(pattern))]
+def swap_in(live, mutated):
+    """Into the very function objects, since other modules have imported them by name."""
+    for name, new in mutated.items():
+        old = vars(live).get(name)
+        if inspect.isclass(new) and new is not old:
+            swap_in(old, vars(new))
+        new, old = (getattr(each, "__func__", getattr(each, "fget", each)) for each in (new, old))
+        if inspect.isfunction(new) and new.__code__.co_filename == "<mutant>":
+            old.__code__, old.__defaults__ = new.__code__, new.__defaults__
 
 
-def change(name, path):
-    """The file, and the lines that a mutant puts in: unlike its number, these outlast edits elsewhere."""
-    from mutmut.mutation.diff_apply import get_diff_for_mutant
+def first_failure(items):
+    for number, item in enumerate(items):
+        signal.setitimer(signal.ITIMER_VIRTUAL, ENDLESS)
+        signal.alarm(3 * ENDLESS)
+        if any(report.failed for report in runtestprotocol(item, log=False)):
+            return number
+    return None
 
-    lines = get_diff_for_mutant(name, path=path.relative_to(WORK / "mutants")).splitlines()[2:]
-    added, removed = (" ".join(line[1:].strip() for line in lines if line.startswith(mark)) for mark in "+-")
-    return f"{path.stem}: {added or f'without {removed}'}"
+
+def killer(live, module, mutation, items):
+    """The place among `items` of the first test that fails, or None."""
+    answer, child_answer = os.pipe()
+    if not (child := os.fork()):
+        try:
+            mutated = {"__name__": live.__name__}
+            code = module.deep_replace(mutation.original_node, mutation.mutated_node).code if mutation else module.code
+            exec(compile(code, "<mutant>", "exec"), mutated)
+            swap_in(live, mutated)
+            os.write(child_answer, str(first_failure(items)).encode())
+        finally:
+            os._exit(0)
+    os.close(child_answer)
+    said = os.read(answer, 99).decode()
+    os.close(answer)
+    os.waitpid(child, 0)
+    return None if said == "None" else int(said or 0)
 
 
-def main(names):
-    lay_out()
-    os.chdir(WORK)
-    with Path("log").open("w") as log:
-        subprocess.run([sys.executable, "-m", "mutmut", "run", *names], stdout=log, stderr=log, check=True)
-    total, survivors = 0, []
-    for path in mutated(WORK / "mutants"):
-        for name, status in json.loads(Path(f"{path}.meta").read_text())["exit_code_by_key"].items():
-            total += status is not None
-            if status in (0, 5, 33):  # the tests passed, or none reached it
-                survivors.append(change(name, path))
-    excused = set(Path(ROOT, "tests", "equivalent_mutants.txt").read_text().splitlines())
-    alive = [survivor for survivor in survivors if survivor not in excused]
-    print(*alive, sep="\n")
-    print(f"{total} mutants: {total - len(survivors)} killed, {len(survivors) - len(alive)} listed, {len(alive)} alive")
-    return 1 if alive or not total else 0
+class Mutate:
+    def __init__(self, names):
+        self.names, self.total, self.survivors = names, 0, []
+
+    def pytest_runtestloop(self, session):
+        for name in self.names:
+            live = importlib.import_module(f"phloop.firmware_py.{name.replace('/', '.')}")
+            items = [item for test in MUTATED[name] for item in session.items if item.path.stem == f"test_{test}"]
+            items.sort(key=lambda item: item.path.stem != f"test_{Path(name).name}")
+            found = list(mutants(name))
+            assert killer(live, found[0][0], None, items) is None, f"the tests of {name} fail with no mutant"
+            for module, mutation, change in found:
+                self.total += 1
+                if (number := killer(live, module, mutation, items)) is None:
+                    self.survivors.append(change)
+                else:
+                    items.insert(0, items.pop(number))  # it may well kill the next one too
+            print(f"{name}: {len(found)} mutants", file=sys.stderr, flush=True)
+        return True
+
+
+def main(words):
+    run = Mutate([name for name in MUTATED if not words or Path(name).name in words])
+    files = [TESTS / "guard", TESTS / "state" / "test_guard_record.py", TESTS / "devices" / "test_pumping.py"]
+    options = ["-qq", "-s", "--tb=no", "--assert=plain", "-p", "no:timeout", "-p", "no:cacheprovider", "-W", "ignore"]
+    if pytest.main([*map(str, files), *options, "-k", "not hostile"], [run]) or not run.total:
+        return 1
+    listed = (ROOT / "tests" / "equivalent_mutants.txt").read_text().splitlines()
+    alive = [change for change in run.survivors if change not in listed]
+    killed, excused = run.total - len(run.survivors), len(run.survivors) - len(alive)
+    print(*alive, f"{run.total} mutants: {killed} killed, {excused} that change nothing, {len(alive)} alive", sep="\n")
+    return 1 if alive else 0
 
 
 if __name__ == "__main__":
