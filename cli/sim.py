@@ -1,6 +1,8 @@
 """`phloop sim`."""
 
 import argparse
+import sys
+from contextlib import redirect_stdout
 from typing import Any
 
 from phloop.cli.options import add_json, output_file, plot_file, whole
@@ -8,6 +10,7 @@ from phloop.cli.show import note, print_json, print_table, progress_bar
 from phloop.inputs.units import format_duration
 from phloop.sim.plant.scenario import Scenario, built_in, load_scenario
 from phloop.sim.runs.hindsight import HINDSIGHT, best_pid
+from phloop.sim.runs.own_law import names_a_file
 from phloop.sim.runs.plots import plot_spread, plot_traces
 from phloop.sim.runs.simulation import Simulation
 from phloop.sim.runs.trace import write_csv
@@ -16,7 +19,9 @@ from phloop.sim.runs.varied import digest, run_varied, write_rows
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", nargs="?", default="demo", help="a built-in name or a file; default demo")
-    parser.add_argument("--law", action="append", metavar="NAME", help="repeat it to compare laws")
+    parser.add_argument(
+        "--law", action="append", metavar="NAME", help="a name, or your own as FILE.py:Class; repeat it to compare"
+    )
     parser.add_argument("--hindsight", action="store_true", help="also the best fixed PID for each very run")
     parser.add_argument("--list", action="store_true", help="list the built-in scenarios")
     parser.add_argument("--seed", type=whole(0, 2**32), default=0, metavar="N")
@@ -51,7 +56,7 @@ def _many(scenario: Scenario, laws: list[str], args: argparse.Namespace) -> None
         errors = {law: [row["mean_abs_error"] for row in rows if row["law"] == law] for law in laws}
         plot_spread(f"{scenario.name}: {args.runs} random plants", errors, args.plot)
     if args.json:
-        _print_laws(scenario, results)
+        _print_laws(scenario, results, args)
         return
     table = [
         [
@@ -68,8 +73,8 @@ def _many(scenario: Scenario, laws: list[str], args: argparse.Namespace) -> None
     print_table(["law", "median error", "worst error", "at seed", "in band", "base mL", "acid mL", "faults"], table)
 
 
-def _print_laws(scenario: Scenario, results: dict[str, dict[str, Any]]) -> None:
-    only = next(iter(results.values())) if len(results) == 1 else {}
+def _print_laws(scenario: Scenario, results: dict[str, dict[str, Any]], args: argparse.Namespace) -> None:
+    only = next(iter(results.values())) if len(set(args.law or [""])) == 1 and not args.hindsight else {}
     print_json({"scenario": scenario.name, **only, "laws": results})
 
 
@@ -78,13 +83,18 @@ def main(args: argparse.Namespace) -> int:
         _list(args.json)
         return 0
     scenario = load_scenario(args.scenario)
-    runs = {law: Simulation(scenario, law, args.seed) for law in args.law or [scenario.rig.control.law]}
+    laws = args.law or [scenario.rig.control.law]
+    alone = all(map(names_a_file, laws))  # a user's law means little without a yardstick
+    laws, hindsight = laws + [scenario.rig.control.law] * alone, args.hindsight or alone
+    with redirect_stdout(sys.stderr):  # such a law may print
+        runs = {law: Simulation(scenario, law, args.seed) for law in laws}
     if args.runs:  # only now, when every law is known to suit the rig and is in the kernel cache
-        _many(scenario, [*runs, *[HINDSIGHT] * args.hindsight], args)
+        _many(scenario, [*runs, *[HINDSIGHT] * hindsight], args)
         return 0
-    if args.hindsight:
+    if hindsight:
         runs[HINDSIGHT] = best_pid(scenario, args.seed)
-    traces = {law: run.run() for law, run in runs.items()}
+    with redirect_stdout(sys.stderr):
+        traces = {law: run.run() for law, run in runs.items()}
     results = {law: run.summary() for law, run in runs.items()}
     for law, run in runs.items():
         if run.fault:
@@ -94,7 +104,7 @@ def main(args: argparse.Namespace) -> int:
     if args.plot:
         plot_traces(scenario.plant.description or scenario.name, traces, args.plot)
     if args.json:
-        _print_laws(scenario, results)
+        _print_laws(scenario, results, args)
     else:
         header = ["law", "mean error", "settling", "in band", "base mL", "acid mL", "final pH"]
         print_table(header, [_row(law, result) for law, result in results.items()])

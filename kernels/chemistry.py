@@ -99,3 +99,16 @@ def titrant_share(chemistry: Chemistry, sample: Array, titrant: Array, side: flo
     if offered <= 0.0:
         return 1.0
     return lacking / (offered + max(lacking, 0.0))
+
+
+@kernel
+def solve_mixtures(chemistry: Chemistry, compounds: Array, amounts: Array, liquid: Array, ph: Array) -> None:
+    """The pH for each column of `amounts`, whose rows are the mol/L of `compounds`. `liquid` is scratch."""
+    guess = 7.0
+    for point in range(ph.shape[0]):
+        for i in range(chemistry.count):
+            total = 0.0
+            for row in range(amounts.shape[0]):
+                total += amounts[row, point] * compounds[row, i]
+            liquid[i] = total
+        ph[point] = guess = solve_ph(chemistry, liquid, guess)

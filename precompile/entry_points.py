@@ -21,6 +21,7 @@ def exercise() -> None:
     """All that a board does with kernels, and the simulated plant. Imports are late, to come after the listener."""
     from phloop.cli.main import main
     from phloop.firmware_py.rig.law_names import LAWS
+    from phloop.sim import mixture_ph
     from phloop.sim.plant.scenario import built_in, load_scenario
     from phloop.sim.runs.latency import scenario_for
     from phloop.sim.runs.simulation import Simulation
@@ -31,6 +32,7 @@ def exercise() -> None:
         simulation.run()
         simulation.controller.learned()
         simulation.controller.restore(simulation.controller.save())
+    mixture_ph({"HCl": [0.001, 0.002], "NaOH": 0.001})
     for command in ("ph HCl=1mM", "ph HCl=1mM --activities"):
         with redirect_stdout(io.StringIO()):
             if main(command.split()):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from phloop.firmware_py.signals import Tick
 from phloop.sim.plant.scenario import Scenario
+from phloop.sim.runs.own_law import OwnLaw, without_feed_pump
 from phloop.sim.runs.simulation import Simulation
 
 HINDSIGHT = "hindsight pid"
@@ -16,7 +17,7 @@ STEPS = (1.0, 0.5, 0.25)
 
 
 def _tuned(scenario: Scenario, point: Point, seed: int) -> Simulation:
-    rig = scenario.rig
+    rig = without_feed_pump(scenario.rig)
     lag = rig.tank.dead_time + rig.probe.lag + rig.control.period
     full = next(iter(rig.pumps.reagents().values())).max_flow
     gain, reset, rate = (2.0**power for power in point)
@@ -58,5 +59,5 @@ def best_pid(scenario: Scenario, seed: int) -> Simulation:
     return _tuned(scenario, best, seed)
 
 
-def simulation(scenario: Scenario, law: str, seed: int) -> Simulation:
+def simulation(scenario: Scenario, law: str | OwnLaw | None, seed: int) -> Simulation:
     return best_pid(scenario, seed) if law == HINDSIGHT else Simulation(scenario, law, seed)

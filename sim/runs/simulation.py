@@ -1,6 +1,7 @@
 """Run the board's own loop against a simulated plant."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.control.loop import Loop
@@ -9,6 +10,7 @@ from phloop.firmware_py.system.clock import SimulatedClock
 from phloop.inputs.toml import BadKey, in_file
 from phloop.sim.plant.plant import Plant
 from phloop.sim.plant.scenario import Scenario
+from phloop.sim.runs.own_law import OwnController, OwnLaw, load_law, names_a_file, without_feed_pump
 from phloop.sim.runs.plant_io import PlantIo
 from phloop.sim.runs.simulated_guard import simulated_guard
 from phloop.sim.runs.trace import Trace
@@ -17,13 +19,19 @@ MAX_TICKS = 10_000_000
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, law: str | None = None, seed: int = 0) -> None:
+    def __init__(self, scenario: Scenario, law: str | OwnLaw | None = None, seed: int = 0) -> None:
         self.scenario = scenario
-        rig = scenario.rig.with_law(law) if law else scenario.rig
+        if isinstance(law, str) and names_a_file(law):
+            law = load_law(law)
+        own = None if law is None or isinstance(law, str) else law
+        if own is not None:
+            scenario = replace(scenario, rig=without_feed_pump(scenario.rig))
+        rig = scenario.rig.with_law(law) if law and isinstance(law, str) else scenario.rig
         with in_file(scenario.name):
             if scenario.plant.duration > MAX_TICKS * rig.control.period:
                 raise BadKey("plant.duration", f"is over the limit of {MAX_TICKS:,} periods")
-            self.plant, self.controller = Plant(scenario, seed), Controller(rig)
+            self.plant = Plant(scenario, seed)
+            self.controller = Controller(rig) if own is None else OwnController(rig, own)
         clock = SimulatedClock()
         self.loop = Loop(self.controller, simulated_guard(rig, scenario), PlantIo(rig, self.plant, clock), clock)
         self.trace = Trace(rig.control.period, rig.control.band)

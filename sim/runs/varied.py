@@ -5,7 +5,9 @@ import multiprocessing
 import random
 import signal
 import statistics
+import sys
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -39,8 +41,9 @@ def vary(scenario: Scenario, seed: int) -> Scenario:
 def _run(scenario: Scenario, job: tuple[int, str]) -> Row:
     seed, law = job
     varied = vary(scenario, seed)
-    run = simulation(varied, law, seed)
-    run.run()
+    with redirect_stdout(sys.stderr):  # a user's law may print
+        run = simulation(varied, law, seed)
+        run.run()
     drawn = {key: getattr(varied.plant, key) for key in FACTORS}
     return {"law": law, "seed": seed, **run.summary(), "fault": bool(run.fault), **drawn}
 
