@@ -9,7 +9,8 @@ from phloop.cli.options import add_json
 from phloop.cli.show import note, print_json, print_table, progress_bar
 from phloop.inputs.errors import InputError, suggest
 from phloop.sim.papers import PAPERS
-from phloop.sim.papers.report import HEADER, Report
+from phloop.sim.papers.claims import HEADER, tally
+from phloop.sim.papers.report import Report
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +43,5 @@ def main(args: argparse.Namespace) -> int:
         print_json({"claims": claims, "figures": [str(path) for path in report.figures]})
     else:
         print_table(HEADER, [claim.cells() for claim in report.claims], words=len(HEADER))
-    held = sum(claim.holds for claim in report.claims)
-    note(f"{held} of {len(report.claims)} claims hold. Wrote {table} and {len(report.figures)} figures beside it.")
+    note(f"{tally(report.claims)} Wrote {table} and {len(report.figures)} figures beside it.")
     return 0

@@ -29,7 +29,6 @@ class Ekf(Record):
     base_stream: Stream
     acid_stream: Stream
     least_wb: float  # of stream 2
-    adapts_drift: bool  # else Q is constant
     buffer_drift: float  # relative variance for each period
     response: float
     excitation: Excitation
@@ -132,11 +131,12 @@ def step(law: Ekf, now: Now) -> float:
         return 0.0
     observe(law.watch, now.ph)
     missed, by_wb, capacity = output(model, now.ph)
-    if law.adapts_drift:
+    if not model.published:
         _set_drift(law, flows, missed, capacity)
     kalman_drift(model.kalman)
-    correct(model, now.ph, (uncertainty(law.watch) if law.adapts_drift else FIXED_NOISE) ** 2)
-    _keep_buffer(law, by_wb)
+    correct(model, now.ph, (FIXED_NOISE if model.published else uncertainty(law.watch)) ** 2)
+    if not model.published:
+        _keep_buffer(law, by_wb)
     law.expected_ph = estimated_ph(model)
     trim = trim_gain(law.watch, now, law.asked, now.delivered)
     law.asked = _dose(law, now, trim) + law.excitation_flow * prbs(law.excitation)

@@ -14,6 +14,7 @@ from phloop.kernels.law import Known, Now, clip, total_lag, within_pumps
 from phloop.kernels.observer import Observer, fill_gradient, observed_total, solve_correction
 from phloop.kernels.pi import Pi, pi_step, pi_unwind
 from phloop.kernels.record import Array, Record
+from phloop.kernels.rls import MAX_TERMS
 from phloop.kernels.watch import Watch, observe, trim_gain
 
 LEAST_SHARE = 0.02  # of a weak system's figure in the rig file that the estimate keeps
@@ -25,7 +26,9 @@ class Glc(Record):
     watch: Watch
     pi: Pi  # from pH to v; its reset time is 1 / beta
     identifier: Identifier  # the feed's net strong charge, then its weak totals
-    static: bool  # fit Eq. 23 as it stands, and not through the tank's balance
+    reset_variance: Annotated[Array, MAX_TERMS]  # as published, the covariance is set back to this diagonal,
+    reset_periods: int  # this often
+    since_reset: int
     observer: Observer  # GLC1 only
     feed: Annotated[Array, MAX_TOTALS]  # the estimate as a liquid
     tank: Annotated[Array, MAX_TOTALS]  # as the probe sees it
@@ -60,7 +63,7 @@ def _balance_tank(law: Glc) -> None:
 
 @kernel
 def _correct_tank(law: Glc, ph: float) -> None:
-    """The last term of Eq. 21. Its gain is badly conditioned, so it may not outrun the tank's own washout."""
+    """The last term of Eq. 21. Its gain is badly conditioned, so by default it may not outrun the washout."""
     known, observer = law.known, law.observer
     law.tank_ph = solve_ph(known.chemistry, law.tank, law.tank_ph)
     fill_gradient(observer, known.chemistry, law.tank, law.feed, law.blend.flow / known.volume, law.tank_ph)
@@ -69,28 +72,41 @@ def _correct_tank(law: Glc, ph: float) -> None:
     for state in range(observer.order):
         size += abs(law.feed[observed_total(state)])
         largest = max(largest, abs(observer.correction[state] * error))
-    error *= min(1.0, 0.01 * (1.0 - law.blend.seen.kept) * size / largest)
+    if not law.identifier.published:
+        error *= min(1.0, 0.01 * (1.0 - law.blend.seen.kept) * size / largest)
     for state in range(observer.order):
         total = law.tank[observed_total(state)] + observer.correction[state] * error
-        law.tank[observed_total(state)] = total if state == 0 else max(total, 0.0)
+        law.tank[observed_total(state)] = total if state == 0 or law.identifier.published else max(total, 0.0)
 
 
 @kernel
 def _regress(law: Glc, ph: float) -> float:
-    """Eq. 23, times 1 - X. Returns the buffer capacity that the estimate gives."""
+    """Eq. 23; by default times 1 - X, and through the tank's balance. Returns the estimate's buffer capacity."""
     known, identifier, seen, per_h = law.known, law.identifier, law.blend.seen, math.exp(LN10 * ph)
     share, h, oh = feed_share(seen), 1.0 / per_h, known.chemistry.kw * per_h
     dosed = h - oh + seen.of_base * known.base_reagent[STRONG] + seen.of_acid * known.acid_reagent[STRONG]
-    capacity, identifier.basis[LOAD] = h + oh, share
+    weight = 1.0 if identifier.published else share
+    capacity, identifier.basis[LOAD] = h + oh, weight
     for term in range(LOAD + 1, identifier.rls.terms):
         i = observed_total(term)
         charge, variance = mean_charge(known.chemistry, i, per_h)
         reagents = seen.of_base * known.base_reagent[i] + seen.of_acid * known.acid_reagent[i]
-        identifier.basis[term] = share * charge
+        identifier.basis[term] = weight * charge
         dosed += charge * reagents
         capacity += variance * (share * law.feed[i] + reagents)
-    regress(identifier, law.watch, 0.0 if law.static else seen.kept, -dosed)
+    regress(identifier, law.watch, 0.0 if identifier.published else seen.kept, -dosed * weight / share)
     return LN10 * capacity
+
+
+@kernel
+def _reset_covariance(law: Glc) -> None:
+    rls = law.identifier.rls
+    law.since_reset += 1
+    if law.since_reset >= law.reset_periods:
+        law.since_reset = 0
+        for i in range(rls.terms):
+            for j in range(rls.terms):
+                rls.covariance[i, j] = law.reset_variance[i] if i == j else 0.0
 
 
 @kernel
@@ -98,8 +114,11 @@ def _identify(law: Glc, ph: float) -> None:
     """Eq. 24."""
     rls = law.identifier.rls
     identify(law.identifier, law.watch, _regress(law, ph), 0.0)
-    for term in range(LOAD + 1, rls.terms):
-        keep_within(rls, term, LEAST_SHARE * law.known.feed[observed_total(term)], math.inf)
+    if law.identifier.published:
+        _reset_covariance(law)
+    else:
+        for term in range(LOAD + 1, rls.terms):
+            keep_within(rls, term, LEAST_SHARE * law.known.feed[observed_total(term)], math.inf)
     for term in range(rls.terms):
         law.feed[observed_total(term)] = rls.estimate[term]
 
@@ -116,7 +135,7 @@ def _linearise(law: Glc, now: Now) -> float:
     law.misfit, capacity = imbalance(chemistry, law.tank, ph)
     # Nothing can be corrected within the rig's lag. Where the curve steepens in that time, take its chord.
     travel = error * min(2.0 * total_lag(known) * pi.gain, 1.0)
-    if abs(travel) > 0.01:
+    if abs(travel) > 0.01 and not law.identifier.published:
         capacity = min(capacity, (law.misfit - imbalance(chemistry, law.tank, ph + travel)[0]) / travel)
     per_ph = known.volume * capacity * trim_gain(law.watch, now, law.asked, now.delivered)  # Eq. 15's denominator
     extra = pi.integral - ph / pi.reset_time
@@ -161,6 +180,9 @@ def _start(law: Glc, ph: float) -> None:
             feed / (feed - acid), known.acid_max / (known.acid_max + blend.flow)
         )
     _reduced_tank(law)
+    if law.identifier.published:  # "all initial states were set to zero"; GLC2 does not use them
+        for i in range(known.chemistry.count):
+            law.tank[i] = 0.0
 
 
 @kernel

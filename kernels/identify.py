@@ -2,7 +2,8 @@
 
 Each has a relation `basis . estimate = target`, whose first parameter is the load. The tank's balance
 turns it into a difference equation (Sung's Eq. 18, Pishvaie's Eq. 17), in which a new load is a plain step.
-One period's difference is mostly noise, so both sides are summed, then smoothed, over the rig's lag.
+The papers give each period's difference to plain RLS. On a real rig that is mostly noise, so by default both sides are
+summed, then smoothed, over the rig's lag.
 """
 
 import math
@@ -20,7 +21,7 @@ USUAL_DOUBT, UPSET_DOUBT = 0.1, 1e3  # added to the load's variance in each lag,
 
 class Identifier(Record):
     rls: Rls
-    resetting: bool  # without it, this is plain RLS
+    published: bool  # plain RLS, on the data as they come
     basis: Annotated[Array, MAX_TERMS]  # set it before each call of `regress`
     last_basis: Annotated[Array, MAX_TERMS]
     last_target: float  # NaN at first
@@ -32,7 +33,8 @@ class Identifier(Record):
 @kernel
 def regress(identifier: Identifier, watch: Watch, kept: float, target: float) -> None:
     """Add one period, over which the tank `kept` this share of its contents."""
-    rls, share, started = identifier.rls, watch.pace, not math.isnan(identifier.last_target)
+    rls, started = identifier.rls, not math.isnan(identifier.last_target)
+    share = 1.0 if identifier.published else watch.pace
     for term in range(rls.terms):
         if started:
             change = identifier.basis[term] - kept * identifier.last_basis[term]
@@ -52,15 +54,17 @@ def identify(identifier: Identifier, watch: Watch, slope: float, scale: float) -
     `slope` is what one pH is worth in the target, and `scale` the size of the other parameters: zero for their own.
     """
     rls, share = identifier.rls, watch.pace
+    if identifier.published:
+        rls_step(rls, identifier.target, 1.0)
+        return
     error = rls_error(rls, identifier.target)
-    if identifier.resetting:
-        doubt = UPSET_DOUBT if is_upset(watch, error, slope) else USUAL_DOUBT
-        quiet = movement(watch) < 3.0 * watch.noise and abs(error) < 3.0 * slope * watch.noise
-        if quiet or rls.regressor[LOAD] <= 0.0:
-            return
-        rls_doubt(rls, LOAD, doubt * share * (error / rls.regressor[LOAD]) ** 2)
-        for term in range(LOAD + 1, rls.terms):
-            rls_doubt(rls, term, share * (CURVE_DRIFT * (scale if scale > 0.0 else rls.estimate[term])) ** 2)
+    doubt = UPSET_DOUBT if is_upset(watch, error, slope) else USUAL_DOUBT
+    quiet = movement(watch) < 3.0 * watch.noise and abs(error) < 3.0 * slope * watch.noise
+    if quiet or rls.regressor[LOAD] <= 0.0:
+        return
+    rls_doubt(rls, LOAD, doubt * share * (error / rls.regressor[LOAD]) ** 2)
+    for term in range(LOAD + 1, rls.terms):
+        rls_doubt(rls, term, share * (CURVE_DRIFT * (scale if scale > 0.0 else rls.estimate[term])) ** 2)
     rls_step(rls, identifier.target, (slope * uncertainty(watch)) ** 2 / share)
 
 

@@ -35,6 +35,7 @@ class Invariants(Record):
     kalman: Kalman
     tank: Annotated[Array, MAX_TOTALS]  # scratch
     ph: float  # of the estimated tank
+    published: bool  # linearise at the prediction, however far it is from the reading
 
 
 @kernel
@@ -74,8 +75,10 @@ def predict(model: Invariants, flows: Flows) -> None:
 
 @kernel
 def correct(model: Invariants, ph: float, variance: float) -> None:
-    """Eqs. 10, 13 and 14. A prediction far from the reading is linearised next to the reading instead."""
-    point = clip(estimated_ph(model), ph - TRUSTED_INNOVATION, ph + TRUSTED_INNOVATION)
+    """Eqs. 10, 13 and 14. By default, a prediction far from the reading is linearised next to the reading."""
+    point = estimated_ph(model)
+    if not model.published:
+        point = clip(point, ph - TRUSTED_INNOVATION, ph + TRUSTED_INNOVATION)
     balance, by_wb, by_ph = output(model, point)
     kalman = model.kalman
     kalman.sensitivity[WA4], kalman.sensitivity[WB4] = -1.0 / by_ph, -by_wb / by_ph

@@ -108,7 +108,7 @@ def step(law: Irbf, now: Now) -> float:
     if not math.isnan(now.ph):
         observe(law.watch, now.ph)
         slope = usable_slope(law, slope_at(law, now.ph), now.ph)
-        identify(identifier, law.watch, slope if identifier.resetting else 1.0, slope)  # Eq. 18
+        identify(identifier, law.watch, slope, slope)  # Eq. 18
         law.usual_slope += USUAL_RATE * law.watch.pace * (min(slope, 3.0 * law.usual_slope) - law.usual_slope)
         lacking = _lacking(law, now)
     return steer(law.steering, law.watch, known, now, lacking, 0.0)

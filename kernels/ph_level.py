@@ -40,6 +40,9 @@ class PhLevel(Record):
     most_feed: float
     root_weight: float  # of w2 / w1
     following: float  # the share of its gap that Eq. 13 closes in a period
+    published: bool
+    quick: float  # with no inlet probe, the time constant with which an upset is estimated and undone; else zero
+    course: float  # the net ions that Eq. 7 would give with no upset
     level: Output
     ions: Output
     inlet_ph: float
@@ -67,7 +70,8 @@ def _read_inlet(law: PhLevel, ph: float) -> None:
     """Near neutral, noise on the inlet is worth more than the whole error, so it must not reach the dose."""
     if not 0.0 <= ph <= 14.0:
         return
-    law.inlet_readings = min(law.inlet_readings + 1.0, INLET_READINGS) if abs(ph - law.inlet_ph) < INLET_STEP else 1.0
+    steady = abs(ph - law.inlet_ph) < INLET_STEP and not law.published
+    law.inlet_readings = min(law.inlet_readings + 1.0, INLET_READINGS) if steady else 1.0
     law.inlet_ph += (ph - law.inlet_ph) / law.inlet_readings
     law.inlet_ions = net_ions(law.known, law.inlet_ph)
 
@@ -90,6 +94,7 @@ def pose(law: PhLevel, level: float, ions: float, side: float) -> Problem:
     by_ions = law.root_weight * law.ions.response / (law.litres_per_metre * level)
     level_target = law.level.aim - level + by_flow * law.drain * math.sqrt(level)
     dosed = law.density * (law.blend.base_flow + law.blend.acid_flow)
+    room = math.inf if law.published else (level_target + SPARE_LEVEL * law.level_setpoint) / by_flow - dosed
     return Problem(
         by_flow,
         by_flow * law.density,
@@ -98,18 +103,19 @@ def pose(law: PhLevel, level: float, ions: float, side: float) -> Problem:
         by_ions,
         by_ions * ((law.base_ions if side > 0.0 else law.acid_ions) - law.density * ions),
         law.root_weight * (law.ions.aim - ions),
-        clip((level_target + SPARE_LEVEL * law.level_setpoint) / by_flow - dosed, 0.0, law.most_feed),
+        clip(room, 0.0, law.most_feed),
         law.known.base_max if side > 0.0 else law.known.acid_max,
         DISTURBANCE_SHARE * abs(law.inlet_ions - ions),
     )
 
 
 @kernel
-def _advance(output: Output, rate: float, period: float, steering: bool) -> None:
-    """Eq. 10. `rate` is the model's for the flows really given; what they fell short must not wind it up."""
-    if steering:
+def _advance(law: PhLevel, output: Output, rate: float) -> None:
+    """Eq. 10. `rate` is the model's for the flows really given; by default their shortfall does not wind it up."""
+    period = law.known.period
+    if law.steering:
         unmet = (output.aim - output.value) / output.response - rate
-        short = unmet if abs(unmet) > abs(output.unreached) else output.unreached
+        short = unmet if abs(unmet) > abs(output.unreached) and not law.published else output.unreached
         output.estimate += period * ((output.aim - output.estimate) / output.response - short)
     else:
         output.estimate += period * rate
@@ -127,8 +133,8 @@ def _advance_model(law: PhLevel, now: Now) -> None:
     law.fed_ions += follow * (now.flow * law.inlet_ions - law.fed_ions)
     entering = law.fed_ions + blend.base_flow * law.base_ions + blend.acid_flow * law.acid_ions
     volume = max(law.litres_per_metre * level, period * (law.fed_flow + dosed))
-    _advance(law.level, rise, period, law.steering)
-    _advance(law.ions, (entering - (law.fed_flow + dosed) * ions) / volume, period, law.steering)
+    _advance(law, law.level, rise)
+    _advance(law, law.ions, (entering - (law.fed_flow + dosed) * ions) / volume)
 
 
 @kernel
@@ -142,12 +148,30 @@ def _measure(output: Output, value: float, setpoint: float, following: float) ->
 
 
 @kernel
+def _measure_upset(law: PhLevel, value: float, setpoint: float, steered: bool) -> None:
+    """In place of Eq. 13, which learns an upset and undoes it no faster than it follows a setpoint.
+
+    Whatever rate the model did not foresee is taken for d. The way back to the undisturbed course is short, too.
+    """
+    ions, period = law.ions, law.known.period
+    if steered:
+        ions.offset += ((ions.value - value) * ions.response - ions.offset * period) / law.quick
+        law.course += (setpoint - law.course) * period / ions.response
+    else:
+        law.course = value
+    law.course = clip(law.course, min(value, setpoint), max(value, setpoint))  # ground that is won is not given back
+    ions.value, ions.estimate = value, value + ions.offset
+    ions.aim = setpoint + ions.offset + (ions.response / law.quick - 1.0) * (law.course - value)
+
+
+@kernel
 def step(law: PhLevel, now: Now) -> float:
     known, level, ions = law.known, law.level, law.ions
     advance_blend(law.blend, known, now)
     if not math.isnan(level.value):
         _advance_model(law, now)
     _read_inlet(law, now.inlet_ph)
+    steered = law.steering
     law.steering = not math.isnan(now.ph) and math.isfinite(now.level)
     if not law.steering:  # without a level the feed could overflow the tank
         law.feed_flow = 0.0
@@ -157,7 +181,11 @@ def step(law: PhLevel, now: Now) -> float:
         return 0.0
     law.expected_ph = now.ph
     _measure(level, now.level, law.level_setpoint, law.following)
-    _measure(ions, net_ions(known, now.ph), net_ions(known, now.setpoint), law.following)
+    value, setpoint = net_ions(known, now.ph), net_ions(known, now.setpoint)
+    if law.quick > 0.0:
+        _measure_upset(law, value, setpoint, steered)
+    else:
+        _measure(ions, value, setpoint, law.following)
     side = _side(law, level.value, ions.value)
     best = solve_bounded(pose(law, level.value, ions.value, side))  # Eq. 9
     law.feed_flow, law.disturbance = best.feed, best.disturbance

@@ -15,7 +15,7 @@ class Rls(Record):
     forgetting: float
     estimate: Annotated[Array, MAX_TERMS]
     covariance: Annotated[Array, MAX_TERMS, MAX_TERMS]
-    ceiling: Annotated[Array, MAX_TERMS]  # a term whose variance is this high forgets no more, so cannot wind up
+    ceiling: Annotated[Array, MAX_TERMS]  # a variance this high grows no more, so cannot wind up; zero for none
     regressor: Annotated[Array, MAX_TERMS]  # set it before each step
     spread: Annotated[Array, MAX_TERMS]  # scratch: covariance times regressor
     growth: Annotated[Array, MAX_TERMS]  # scratch
@@ -37,7 +37,7 @@ def rls_step(rls: Rls, target: float, variance: float) -> None:
         for j in range(terms):
             spread += rls.covariance[i, j] * rls.regressor[j]
         rls.spread[i] = spread
-        rls.growth[i] = growth if rls.covariance[i, i] < rls.ceiling[i] else 1.0
+        rls.growth[i] = 1.0 if 0.0 < rls.ceiling[i] <= rls.covariance[i, i] else growth
         explained += spread * rls.regressor[i]
     weight = 1.0 / (explained + max(rls.forgetting * variance, LEAST_SHRINKAGE * explained))
     change = weight * rls_error(rls, target)
@@ -52,4 +52,5 @@ def rls_step(rls: Rls, target: float, variance: float) -> None:
 @kernel
 def rls_doubt(rls: Rls, term: int, variance: float) -> None:
     """Reset one term's covariance in part, by adding `variance` up to its ceiling."""
-    rls.covariance[term, term] += max(min(variance, rls.ceiling[term] - rls.covariance[term, term]), 0.0)
+    room = rls.ceiling[term] - rls.covariance[term, term] if rls.ceiling[term] > 0.0 else math.inf
+    rls.covariance[term, term] += max(min(variance, room), 0.0)

@@ -35,15 +35,25 @@ class WeakAcid(Record):
     total: float  # Ca of Eq. 8, on the estimate
     divided: bool
     usual_shape: float
+    curve_load: float  # as published, the last estimate that had both parts above zero
+    curve_shape: float
     expected_ph: float
 
 
 @kernel
 def fictitious_acid(law: WeakAcid) -> tuple[float, float]:
     """Ca0, and the weakness: `unit` over Ka."""
+    if not law.divided:
+        return law.curve_load / law.curve_shape, 1.0 / law.curve_shape
+    return max(law.identifier.rls.estimate[LOAD], 0.0), law.identifier.rls.estimate[SHAPE]
+
+
+@kernel
+def _accept(law: WeakAcid) -> None:
+    """Eq. 28 means nothing for an acid with less than no strength or amount."""
     estimate = law.identifier.rls.estimate
-    load = max(estimate[LOAD], 0.0)
-    return (load, estimate[SHAPE]) if law.divided else (load / estimate[SHAPE], 1.0 / estimate[SHAPE])
+    if estimate[LOAD] > 0.0 and estimate[SHAPE] > 0.0:
+        law.curve_load, law.curve_shape = estimate[LOAD], estimate[SHAPE]
 
 
 @kernel
@@ -74,8 +84,11 @@ def _regress(law: WeakAcid, ph: float) -> None:
 @kernel
 def _identify(law: WeakAcid, ph: float) -> None:
     rls, h, usual = law.identifier.rls, math.exp(-LN10 * ph) / law.unit, law.usual_shape
-    factor = 1.0 + rls.estimate[SHAPE] * h if law.divided else rls.estimate[SHAPE] + h
-    identify(law.identifier, law.watch, factor * titrate(law, ph)[1], 0.0)
+    identify(law.identifier, law.watch, (1.0 + rls.estimate[SHAPE] * h) * titrate(law, ph)[1], 0.0)
+    if not law.divided:
+        _accept(law)
+        law.total = fictitious_acid(law)[0] * feed_share(law.blend.seen)
+        return
     # Two parameters misfit a far part of the curve, so Ka may only move slowly.
     keep_within(rls, SHAPE, max(0.3 * usual, LEAST_SHAPE), min(3.0 * usual, 1.0 / LEAST_SHAPE))
     law.usual_shape += USUAL_RATE * law.watch.pace * (rls.estimate[SHAPE] - usual)
@@ -121,6 +134,7 @@ def dither_size(law: WeakAcid, ph: float, dose: float) -> float:
 @kernel
 def _start(law: WeakAcid, ph: float) -> None:
     """Take the tank to hold the reagent that the first estimate needs for the first reading."""
+    _accept(law)
     law.total = fictitious_acid(law)[0]
     held, seen = titrate(law, ph)[0], law.blend.seen
     if held > 0.0:
@@ -128,6 +142,15 @@ def _start(law: WeakAcid, ph: float) -> None:
     else:
         seen.of_acid = held / (held + law.steering.acid_strength)
     law.total *= feed_share(seen)
+
+
+@kernel
+def _lacking(law: WeakAcid, now: Now) -> float:
+    """The PI's error. By default it is taken from the acid that is in the tank by now, and not from the feed's."""
+    if law.divided:
+        return titrate(law, now.setpoint)[0] - titrate(law, now.ph)[0]
+    strength = law.steering.base_strength
+    return _steady_base(law, now.setpoint, strength) - _steady_base(law, now.ph, strength)
 
 
 @kernel
@@ -147,5 +170,5 @@ def step(law: WeakAcid, now: Now) -> float:
         _identify(law, now.ph)
         if is_due(law.dither):
             law.dither.value = dither_size(law, now.ph, now.delivered) * uniform(law.dither)
-        lacking = titrate(law, now.setpoint)[0] - titrate(law, now.ph)[0]
+        lacking = _lacking(law, now)
     return steer(law.steering, law.watch, known, now, lacking, law.dither.value)

@@ -26,7 +26,7 @@ FIRST_DOUBT = 0.3
 
 class EkfTuning(Table):
     response: Duration | None = Field(default=None, gt=0.0)
-    published: bool = False  # a constant Q and R, and no trim of the gain
+    published: bool = False  # the paper's own filter, and no trim of the gain
     prbs: Flow = Field(default=0.0, ge=0.0)
     prbs_hold: Duration | None = Field(default=None, gt=0.0, le=1e6)
     buffer_flow: Flow = Field(default=0.0, ge=0.0)  # the part of tank.flow that is a stream of buffer salt
@@ -72,6 +72,9 @@ class EkfLaw(learning.LearningLaw):
         together = np.array([-by_wb * wb4, wb4, 0.0, wb2])
         alone = FIRST_DOUBT * np.array([0.1 * wb4, 0.1 * wb4, reach, wb2])
         model.kalman.covariance[:] = np.outer(together, together) + np.diag(alone**2)
+        if tuning.published:
+            model.published = True
+            model.kalman.covariance[:] = np.diag(FIRST_DOUBT * np.array([wb4, wb4, reach, wb2])) ** 2
         model.kalman.drift[:] = FIXED_DRIFT**2 * known.period / 60.0 * np.square([0.0, 0.0, reach, wb2])
         base, acid = (
             ekf.Stream(wa=-imbalance(known.chemistry, reagent, setpoint)[0] - water - background, wb=background)
@@ -89,7 +92,6 @@ class EkfLaw(learning.LearningLaw):
             base_stream=base,
             acid_stream=acid,
             least_wb=(0.01 if rig.feed_liquid().weak else 1e-4) * wb2,
-            adapts_drift=not tuning.published,
             buffer_drift=BUFFER_DRIFT**2 * learning.pace(known, tuning.response),
             response=tuning.response or RESPONSE_LAGS * total_lag(known),
             excitation=Excitation(register=1, hold=math.ceil(hold / known.period)),

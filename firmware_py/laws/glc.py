@@ -14,6 +14,7 @@ from phloop.kernels.pi import Pi
 from phloop.kernels.rls import MAX_TERMS
 
 OBSERVER_GAIN = (10e-7, 9e-7, 8e-7)  # the paper's K
+FORGETTING, FIRST_VARIANCE, RESET_PERIODS = 0.99, 1.0, 10  # of the published RLS; the paper gives none of them
 RESPONSE_LAGS = 2.5
 MOST_GROWTH = 100.0  # of a weak system, for the ceiling on its variance
 LEAST_SPREAD = 1e-9  # mol/L, for a weak system that only a reagent brings
@@ -31,28 +32,33 @@ class Glc2Law(learning.LearningLaw):
 
     def __init__(self, rig: Rig, tuning: learning.LearningTuning) -> None:
         require_feed(rig)
-        known = know(rig if any(rig.feed_liquid().weak.values()) else _with_air(rig))
+        known = know(rig if tuning.published or any(rig.feed_liquid().weak.values()) else _with_air(rig))
         weak = known.feed[FIRST_WEAK : known.chemistry.count]
         if len(weak) >= MAX_TERMS:
             raise BadKey("feed", f"has too many weak acids and bases: law {rig.control.law!r} takes {MAX_TERMS - 1}")
         blend, order = learning.new_blend(known), min(1 + len(weak), ORDER)
         response = tuning.response or RESPONSE_LAGS * total_lag(known)
         spread = [1e3 * learning.full_pump(known, rig.control.setpoint) / blend.flow, *(weak + LEAST_SPREAD)]
+        estimate = [known.feed[STRONG], *weak]
+        if tuning.published:
+            identifier = learning.published_identifier(estimate, tuning.forgetting or FORGETTING, FIRST_VARIANCE)
+        else:
+            identifier = learning.new_identifier(known, tuning, estimate, spread)
+            identifier.rls.ceiling[1:] *= MOST_GROWTH**2
         self.state = glc.Glc(
             known=known,
             blend=blend,
             watch=learning.new_watch(known, tuning.response, not tuning.published),
             pi=Pi(gain=1.0 / response, reset_time=tuning.reset_time or 2.0 * response),
-            identifier=learning.new_identifier(known, tuning, [known.feed[STRONG], *weak], spread),
-            static=tuning.published,
+            identifier=identifier,
+            reset_variance=FIRST_VARIANCE,
+            reset_periods=RESET_PERIODS,
             observer=Observer(order=order, gain=[*OBSERVER_GAIN[:order], *[0.0] * (ORDER - order)]),
             feed=known.feed,
             tank=known.feed,
             asked=math.nan,
             expected_ph=math.nan,
         )
-        self.state.identifier.rls.ceiling[1:] *= MOST_GROWTH**2
-        self.state.identifier.resetting = True  # this paper has it too
 
     def learned(self, setpoint: float) -> Learned:
         chemistry, state = self.state.known.chemistry, self.state

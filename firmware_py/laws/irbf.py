@@ -52,13 +52,15 @@ class IrbfLaw(learning.LearningLaw):
             weights = list(blank.fit_slope(ph, slopes, demand / (molarity + abs(demand)), errors=slopes).weights)
         least_slope = spread.min()
         if tuning.published:
-            spread[:] = math.sqrt(PUBLISHED_COVARIANCE)
+            identifier = learning.published_identifier(weights, tuning.forgetting or 1.0, PUBLISHED_COVARIANCE)
+        else:
+            identifier = learning.new_identifier(known, tuning, weights, [OFFSET_SPREAD, *spread])
         self.state = irbf.Irbf(
             known=known,
             blend=learning.new_blend(known),
             watch=learning.new_watch(known, tuning.response, not tuning.published),
             steering=steering,
-            identifier=learning.new_identifier(known, tuning, weights, [OFFSET_SPREAD, *spread]),
+            identifier=identifier,
             form=form,
             first_centre=centres[0],
             molarity=molarity,

@@ -27,7 +27,7 @@ GUESSED_NOISE = 0.01
 
 class LearningTuning(PiTuning):
     forgetting: Number | None = Field(default=None, ge=0.5, le=1.0)
-    published: bool = False  # the estimator as its paper has it, and no trim of the gain
+    published: bool = False  # the paper's own algorithm, as docs/papers.md sets it out
 
 
 class LearningLaw(Law):
@@ -75,7 +75,15 @@ def new_identifier(
     rls = Rls(terms=terms, forgetting=tuning.forgetting or 1.0 - pace(known, tuning.response) / MEMORY_LAGS)
     rls.estimate[:terms], rls.ceiling[:terms] = estimate, np.square(spread)
     rls.covariance[:] = np.diag(rls.ceiling)
-    return Identifier(rls=rls, resetting=not tuning.published, last_target=np.nan)
+    return Identifier(rls=rls, last_target=np.nan)
+
+
+def published_identifier(estimate: Sequence[float], forgetting: float, variance: float) -> Identifier:
+    """Plain RLS, whose covariance starts as `variance` times the identity."""
+    terms = len(estimate)
+    rls = Rls(terms=terms, forgetting=forgetting)
+    rls.estimate[:terms], rls.covariance[:terms, :terms] = estimate, variance * np.eye(terms)
+    return Identifier(rls=rls, published=True, last_target=np.nan)
 
 
 def new_steering(known: Known, tuning: PiTuning, setpoint: float) -> Steering:

@@ -15,6 +15,7 @@ from phloop.kernels.law import total_lag
 
 RESPONSE_LAGS = 6.0
 RESPONSE_RESIDENCE = 0.125  # the paper's 60 s in 468 s
+QUICK_LAGS, QUICK_SHARE = 2.5, 0.1  # for an unmeasured upset: so many lags, or this share of the response if longer
 ERROR_RATE = 5.0  # lambda, per second
 WEIGHT_SCALE = 12.5  # gives the paper's w2 / w1 of 1,000 on its rig, and the same trade on any other
 
@@ -24,6 +25,7 @@ class PhLevelTuning(Table):
     response: Duration | None = Field(default=None, gt=0.0)
     level_response: Duration | None = Field(default=None, gt=0.0)
     density: Number = Field(default=1.0, ge=0.5, le=2.5)
+    published: bool = False
 
 
 class PhLevelLaw(learning.LearningLaw):
@@ -42,6 +44,8 @@ class PhLevelLaw(learning.LearningLaw):
             if (getattr(tuning, key) or math.inf) < 2.0 * known.period:
                 raise BadKey(f"laws.ph-level.{key}", "must be at least twice control.period")
         response = max(RESPONSE_LAGS * total_lag(known), RESPONSE_RESIDENCE * known.volume / known.flow)
+        ph_response = tuning.response or response
+        quick = min(max(QUICK_LAGS * total_lag(known), QUICK_SHARE * ph_response, 2.0 * known.period), ph_response)
         base, acid = (
             ph_level.net_ions(known, setpoint) - imbalance(known.chemistry, reagent, setpoint)[0]
             for reagent in (known.base_reagent, known.acid_reagent)
@@ -56,8 +60,10 @@ class PhLevelLaw(learning.LearningLaw):
             most_feed=rig.pumps.feed.max_flow,
             root_weight=WEIGHT_SCALE * level * known.flow / learning.full_pump(known, setpoint),
             following=-math.expm1(-ERROR_RATE * known.period),
+            published=tuning.published,
+            quick=0.0 if tuning.published or rig.sensors.inlet else quick,
             level=ph_level.Output(response=tuning.level_response or response * 2.0 / 3.0, value=math.nan),
-            ions=ph_level.Output(response=tuning.response or response, value=math.nan),
+            ions=ph_level.Output(response=ph_response, value=math.nan),
             inlet_ions=-known.feed[STRONG],
             base_ions=base,
             acid_ions=acid,

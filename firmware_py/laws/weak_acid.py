@@ -16,6 +16,8 @@ from phloop.kernels.law import clip, total_lag
 
 MOST_DITHER = 0.02  # of the pump's range
 GUESSED_LOAD = 0.3  # likewise
+FORGETTING = 0.9  # as published, it is from 0.8 to 0.99
+FIRST_VARIANCE = 1e6  # rho of Eq. 34, which is to be "very large"
 
 
 class WeakAcidTuning(learning.LearningTuning):
@@ -41,11 +43,14 @@ class WeakAcidLaw(learning.LearningLaw):
         free = clip(capacity / (LN10 * anion), weak_acid.LEAST_SHAPE, 0.5)
         weakness = free / (1.0 - free)
         total, reach, divided = anion * (1.0 + weakness), full / blend.flow, not tuning.published
-        shape, by_total = (weakness, 1.0) if divided else (1.0 / weakness,) * 2
-        identifier = learning.new_identifier(known, tuning, [total * by_total, shape], [1e6 * reach, 1e6])
-        # The load is as doubtful as the pump is large, and the shape as itself.
-        along = np.array([0.0 if divided else total * shape, shape])
-        identifier.rls.covariance[:2, :2] = np.outer(along, along) + np.diag([(reach * by_total) ** 2, 0.0])
+        if tuning.published:
+            estimate = [total / weakness, 1.0 / weakness]
+            identifier = learning.published_identifier(estimate, tuning.forgetting or FORGETTING, FIRST_VARIANCE)
+        else:
+            estimate = [total, weakness]
+            identifier = learning.new_identifier(known, tuning, estimate, [1e6 * reach, 1e6])
+            # The load is as doubtful as the pump is large, and the shape as itself.
+            identifier.rls.covariance[:2, :2] = np.diag([reach**2, weakness**2])
         self.state = weak_acid.WeakAcid(
             known=known,
             blend=blend,
@@ -59,7 +64,9 @@ class WeakAcidLaw(learning.LearningLaw):
             feed_base=feed_base,
             total=total,
             divided=divided,
-            usual_shape=shape,
+            usual_shape=estimate[1],
+            curve_load=estimate[0],
+            curve_shape=estimate[1],
             expected_ph=math.nan,
         )
 

@@ -56,12 +56,14 @@ def experiment(
     scenario: Scenario,
     law_name: str | None = None,
     *,
+    prepare: Callable[[Any], object] = lambda state: None,
     watch: Callable[[Any, Plant], Sequence[float]] = lambda state, plant: (),
     open_loop: Callable[[float], float] | None = None,
 ) -> Run:
-    """`watch` is given the law's state after each step. `open_loop` gives the dose from the time in minutes."""
+    """`prepare` gets the law's state first, and `watch` after each step. `open_loop` gives each minute's dose."""
     rig = scenario.rig.with_law(law_name) if law_name else scenario.rig
     law, plant, period = build_law(rig), Plant(scenario), rig.control.period
+    prepare(law.state)
     step = law.bind()
     setpoint, dose, flow, rows = rig.control.setpoint, 0.0, rig.tank.flow, []
     for tick in range(round(scenario.plant.duration / period)):
@@ -69,7 +71,7 @@ def experiment(
         setpoint = plant.take_setpoint() or setpoint
         others = (plant.measure(name) if getattr(rig.sensors, name) else math.nan for name in ("inlet", "level"))
         dose = float(step(Now(plant.measure("probe"), setpoint, dose, flow, *others)))
-        dose = open_loop(plant.time / 60.0) if open_loop else dose
+        dose = open_loop(plant.time / 60.0) if open_loop else dose if math.isfinite(dose) else 0.0
         for name in rig.pumps.reagents():
             plant.set_pump(name, max(dose if name == "base" else -dose, 0.0))
         if law.drives_feed:
@@ -83,4 +85,18 @@ def experiment(
 def retuned(scenario: Scenario, /, **keys: Any) -> Scenario:
     """The scenario with other keys in its law's table."""
     rig, law = scenario.rig, scenario.rig.control.law
-    return replace(scenario, rig=rig.model_copy(update={"laws": {law: rig.laws.get(law, {}) | keys}}))
+    return replace(scenario, rig=rig.model_copy(update={"laws": rig.laws | {law: rig.laws.get(law, {}) | keys}}))
+
+
+def altered(scenario: Scenario, table: str, /, **values: Any) -> Scenario:
+    """The scenario with other values, in the units used inside, in `plant` or in a table of the rig."""
+    if table == "plant":
+        return replace(scenario, plant=scenario.plant.model_copy(update=values))
+    changed = getattr(scenario.rig, table).model_copy(update=values)
+    return replace(scenario, rig=scenario.rig.model_copy(update={table: changed}))
+
+
+def curve_gaps(found: Array, true: Array) -> tuple[float, float]:
+    """The largest error of a curve, and of the best flat line, as shares of the true curve's rise."""
+    flat = 0.5 * (true.max() + true.min())
+    return float(np.abs(found - true).max() / np.ptp(true)), float(np.abs(flat - true).max() / np.ptp(true))

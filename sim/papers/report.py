@@ -1,28 +1,16 @@
 """The figures and the table of claims."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from phloop.inputs.units import ML_PER_MIN
+from phloop.sim.papers.claims import HEADER, Check, Claim, Open, judge
 from phloop.sim.papers.experiment import Run
 from phloop.sim.runs.plots import new_figure, save_figure
-
-
-class Claim(NamedTuple):
-    paper: str
-    says: str
-    measured: str
-    holds: bool
-
-    def cells(self) -> list[str]:
-        return [self.paper.title(), self.says, self.measured, "yes" if self.holds else "NO"]
-
-
-HEADER = ("paper", "it says", "we measure", "agree")
 
 
 @dataclass
@@ -32,8 +20,17 @@ class Report:
     claims: list[Claim] = field(default_factory=list)
     figures: list[Path] = field(default_factory=list)
 
-    def claim(self, says: str, measured: str, holds: Any) -> None:
-        self.claims.append(Claim(self.paper, says, measured, bool(holds)))
+    def claim(
+        self,
+        says: str,
+        check: Check,
+        control: str,
+        measure: Callable[..., Sequence[float]],
+        *varied: Open,
+        ours: bool = False,
+    ) -> None:
+        """`measure` gives the figure of the experiment and that of its `control`, for our choices or for others."""
+        self.claims.append(judge(self.paper, says, check, control, measure, varied, ours))
 
     @contextmanager
     def figure(self, name: str, title: str, x_label: str, *y_labels: str, columns: int = 1) -> Iterator[Any]:
@@ -44,7 +41,7 @@ class Report:
         for each, label in zip(axes, y_labels, strict=True):
             each.set_ylabel(label)
             if each.get_legend_handles_labels()[1]:
-                each.legend(frameon=False, fontsize="small")
+                each.legend(edgecolor="none", fontsize="small")
         for each in axes[-columns:]:
             each.set_xlabel(each.get_xlabel() or x_label)
         self.figures.append(self.folder / f"{self.paper}-{name}.png")
@@ -69,7 +66,3 @@ def plot_responses(axes: Any, runs: Mapping[str, Run]) -> None:
         layer = 3 if run is first else 2
         axes[0].plot(run.minutes, run.ph, linewidth=1.2, label=label, zorder=layer)
         axes[1].plot(run.minutes, abs(run.dose) / ML_PER_MIN, linewidth=1.0, zorder=layer)
-
-
-def minutes(value: float) -> str:
-    return f"{value:.1f} min" if math.isfinite(value) else "never"

@@ -46,9 +46,11 @@ def test_h_matches_finite_differences(wa):
     np.testing.assert_allclose([-1.0 / by_ph, -by_wb / by_ph, 0.0, 0.0], jacobian(z)[0], rtol=1e-5, atol=1e-5)
 
 
-def test_it_matches_filterpy_step_by_step():
+@pytest.mark.parametrize(("published", "first_wa4"), [(False, 1.0), (True, 1.15)])  # the second is 0.4 pH off
+def test_it_matches_filterpy_step_by_step(published, first_wa4):
     random, truth, signal = np.random.default_rng(0), TRUTH.copy(), Excitation(register=1, hold=10)
-    ours, theirs = new_model(TRUTH * [1.0, 1.0, 1.1, 0.7]), ExtendedKalmanFilter(4, 1, 4)
+    ours, theirs = new_model(TRUTH * [first_wa4, 1.0, 1.1, 0.7]), ExtendedKalmanFilter(4, 1, 4)
+    ours.published = published
     ours.kalman.covariance[:], ours.kalman.drift[:] = np.diag((0.3 * TRUTH) ** 2), (1e-3 * TRUTH) ** 2
     theirs.x, theirs.P = ours.kalman.state.copy(), ours.kalman.covariance.copy()
     theirs.Q, theirs.R, theirs.B = np.diag(ours.kalman.drift), np.array([[4e-4]]), np.eye(4)

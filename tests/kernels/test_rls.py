@@ -5,7 +5,7 @@ import pytest
 from phloop.kernels.rls import Rls, rls_doubt, rls_step
 
 
-def new_rls(terms, forgetting, variance, ceiling=np.inf):
+def new_rls(terms, forgetting, variance, ceiling=0.0):
     rls = Rls(terms=terms, forgetting=forgetting, ceiling=ceiling)
     rls.covariance[:terms, :terms] = variance * np.eye(terms)
     return rls

@@ -14,7 +14,7 @@ from phloop.inputs.errors import InputError
 from phloop.kernels.blend import Blend, advance_blend
 from phloop.kernels.law import Now
 from phloop.kernels.weak_acid import dither_size, fictitious_acid
-from phloop.sim.papers.experiment import experiment
+from phloop.sim.papers.experiment import altered, experiment, retuned
 from phloop.sim.plant.plant import Plant
 from phloop.sim.plant.scenario import load_scenario
 from support import make_rig, make_scenario, merged
@@ -189,6 +189,14 @@ def test_what_it_learned_is_true_and_survives_a_restart(law):
 def test_it_says_what_it_lacks(law, changes, words):
     with pytest.raises(InputError, match=words):
         Controller(make_rig(control={"law": law}, **changes))
+
+
+@pytest.mark.parametrize("name", RIGS)
+def test_ph_level_needs_no_inlet_probe_for_an_upset(name):
+    scenario = altered(scenario_for("ph-level", RIGS[name]), "sensors", inlet=None)
+    ours, theirs = experiment(scenario), experiment(retuned(scenario, published=True))
+    assert final_error(ours) < 0.05
+    assert ours.mean_error(30.0) < 0.7 * theirs.mean_error(30.0)
 
 
 def test_ph_level_stops_the_feed_without_a_level():

@@ -1,6 +1,9 @@
 """Check values that were worked out apart from the papers and from this code, and the papers' claims."""
 
 import json
+import math
+import re
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ from phloop.firmware_py.laws.irbf_curve import IrbfCurve
 from phloop.inputs.units import ML, ML_PER_MIN
 from phloop.kernels.chemistry import FIRST_WEAK, STRONG, titrant_share
 from phloop.sim.papers import pishvaie, yoo
+from phloop.sim.papers.claims import HEADER, Check, Open, judge, tally
 from phloop.sim.papers.experiment import experiment
 from phloop.sim.plant.plant import Plant
 from phloop.sim.plant.scenario import load_scenario
@@ -92,10 +96,10 @@ def test_srihawan_steady_state():
     ("paper", "holding", "failing"),
     [
         ("yoo", ["Wa1 converges faster", "converge from 30 %", "Wb2 tracks"], ["Table 1"]),
-        ("nejati", ["C0 to C2: GLC2", "Unknown acid", "steps in v", "case II", "noise"], []),
-        ("sung", ["prevents wind-up", "knowing nothing", "with noise", "model error", "coarse"], []),
-        ("pishvaie", ["extrapolates poorly", "Both forms", "Ca(OH)2", "increasing load"], ["add up"]),
-        ("srihawan", ["At pH 7", "level first", "feed pulses"], ["Problem 8"]),
+        ("nejati", ["Steps in v", "GLC2 rejects", "case II", "setpoints"], ["observer's gain"]),
+        ("sung", ["prevents wind-up", "knowing nothing", "model error", "coarse"], []),
+        ("pishvaie", ["Eq. 8", "Eq. 9", "extrapolates poorly", "Both forms", "Ca(OH)2"], ["add up"]),
+        ("srihawan", ["greatly at pH 7", "With the inlet", "Our default", "Eq. 13"], ["Problem 8", "not measured"]),
     ],
 )
 def test_the_command_writes_figures_and_claims(phloop, tmp_path, paper, holding, failing):
@@ -104,9 +108,32 @@ def test_the_command_writes_figures_and_claims(phloop, tmp_path, paper, holding,
     assert status == 0
     for words in holding + failing:
         assert [claim["holds"] for claim in result["claims"] if words in claim["says"]] == [words in holding], words
+    assert [claim["says"] for claim in result["claims"] if claim["control_passes"]] == []
     assert sorted(result["figures"]) == sorted(str(path) for path in tmp_path.glob(f"{paper}-*.png"))
     assert len(result["figures"]) >= 3
     assert len((tmp_path / "claims.md").read_text(encoding="utf-8").splitlines()) == 2 + len(result["claims"])
+
+
+class Choices(NamedTuple):
+    gain: float = 1.0
+
+
+@pytest.mark.parametrize(
+    ("figures", "verdict"),
+    [((0.05, 0.2), "yes"), ((0.05, math.inf), "yes"), ((0.2, 0.3), "NO"), ((math.nan, 1), "NO"), ((0, 0), "not shown")],
+)
+def test_a_claim_holds_only_if_its_control_fails(figures, verdict):
+    claim = judge("a", "b", Check("Error", "{:.2f}", 0.1), "c", lambda: figures)
+    assert (claim.cells()[HEADER.index("agree")], claim.holds) == (verdict, verdict == "yes")
+
+
+def test_a_verdict_that_turns_on_an_open_value_says_where():
+    def measure(choices=None):
+        return 0.06 * (choices or Choices()).gain, 1.0
+
+    claim = judge("a", "b", Check("Error", "{:.2f}", 0.1), "c", measure, [Open("Gain", Choices(), "gain", (0.5, 1, 2))])
+    assert claim.varied == "Gain: yes at 0.5, 1; no at 2"
+    assert re.findall(r"\d+", tally([claim, claim._replace(ours=True)])) == ["1", "1", "1", "0"]
 
 
 def test_the_command_refuses_bad_input(phloop, tmp_path):
