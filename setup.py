@@ -16,6 +16,7 @@ EVERYWHERE = [
     "pyserial>=3.5",
     "pymodbus>=3.16,<4",
     "paho-mqtt>=2.1,<3",
+    "apprise>=1.9,<3",
     "starlette>=1.0,<2",
     "uvicorn>=0.30",
     "python-calamine>=0.4",

@@ -29,7 +29,10 @@ def strike(site: ModbusRig, chance: random.Random) -> float:
     """One start and one kill; gives the seconds that the pump ran on."""
     process = site.start()
     if chance.random() < 0.75:  # else it is still starting
-        wait_for(lambda: site.plc.speed)
+        wait_for(lambda: site.plc.speed or process.poll() is not None)
+    if process.poll() is not None:  # as on a machine so busy that the pump's answer came too late
+        print("a start was refused:", site.log.read_text().splitlines()[-1], flush=True)
+        return strike(site, chance)
     time.sleep(chance.uniform(0.0, 1.0))
     power_cut = chance.random() < 0.5
     victims = [process.pid, *(children(process).values() if power_cut else ())]
@@ -65,6 +68,7 @@ def main(kills: int) -> None:
         site.write_rig(period=PERIOD, limit="5 L", limits='response_time = "1 d"\nfrozen_time = "10 s"')
         site.plc.ph = 0.5  # near full flow, so that kills also fall among renewals of the reserve
         for kill in range(kills):
+            print(f"kill {kill}", end="\r", file=sys.stderr)
             slowest = max(slowest, strike(site, chance))
             before, counted, given = counted - given, stored_litres(site), site.plc.litres()
             assert counted - given >= before - 1e-9, f"kill {kill} refunded {1e3 * (before - counted + given):.3f} mL"

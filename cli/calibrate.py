@@ -5,12 +5,18 @@ import time
 from dataclasses import asdict
 from typing import Any
 
-from phloop.cli.calibrate_steps import confirm_buffers, measure_probe, measure_pump, on_hold, tell_point
+from phloop.cli.calibrate_steps import confirm_buffers, measure_probe, measure_pump, on_hold, read_in_tank, tell_point
 from phloop.cli.options import option, positive, whole
 from phloop.cli.rig_access import RigAccess, add_rig_options, find_rig, opened, sort_words
 from phloop.cli.show import note, print_json, print_table
 from phloop.firmware_py.devices.calibration import Calibration, ProbeCalibration, calibration_history, save_calibration
-from phloop.firmware_py.operator.calibration_guide import BUFFER_SETS, BUFFERS, ProbeGuide, PumpGuide, buffer_ph
+from phloop.firmware_py.operator.calibration_guide import (
+    BUFFER_SETS,
+    ProbeGuide,
+    PumpGuide,
+    buffer_ph,
+    parse_buffer,
+)
 from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS, Pumps
 from phloop.firmware_py.state.folder import is_locked
@@ -19,7 +25,7 @@ from phloop.inputs.errors import InputError
 from phloop.inputs.toml import under
 from phloop.inputs.units import FLOW, ML_PER_MIN, TIME, VOLTAGE, VOLUME, parse_number, parse_temperature
 
-PROBE_FLAGS, PUMP_FLAGS = ("points", "buffers", "temperature", "raw"), ("duration", "measured")
+PROBE_FLAGS, PUMP_FLAGS = ("points", "buffers", "temperature", "raw", "trim"), ("duration", "measured")
 
 
 @option
@@ -36,7 +42,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pause", type=positive(TIME), metavar="TIME", help="wait this long in place of each Enter")
     probe, pump = parser.add_argument_group("for a probe"), parser.add_argument_group("for a pump")
     probe.add_argument("--points", type=whole(1, 3), metavar="N", help="how many buffers; default 2")
-    probe.add_argument("--buffers", choices=BUFFER_SETS, help="4.01, 7.00, 10.01 (default), or nist: 4.01, 6.86, 9.18")
+    probe.add_argument("--buffers", help="standard: 4.01, 7.00, 10.01; nist: 4.01, 6.86, 9.18; or values: 4.00,9.21")
+    probe.add_argument(
+        "--trim", type=option(parse_number), metavar="PH", help="what a reference meter reads in the tank"
+    )
     probe.add_argument("--temperature", type=option(parse_temperature), metavar="T", help="of the buffers, such as 20C")
     probe.add_argument(
         "--raw", action="append", metavar="X[=BUFFER]", help="a reading taken before, once for each buffer"
@@ -102,14 +111,19 @@ def _save(access: RigAccess, name: str, result: Calibration | None, as_json: boo
         note(f"Warning: {warning}.")
 
 
-def _buffer(text: str) -> float:
-    """People write 4 for 4.01."""
-    with under("--raw"):
-        label = parse_number(text)
-        nearest = min(BUFFERS, key=lambda buffer: abs(buffer - label))
-        if abs(nearest - label) > 0.025:
-            raise InputError(f"{label:g} is none of the buffers {', '.join(f'{each:.2f}' for each in BUFFERS)}")
-    return nearest
+def _raw(access: RigAccess, name: str, text: str) -> float:
+    in_volts = sensors_of(access.rig)[name].wiring.amplifier() and text.strip().lower().endswith("v")
+    return VOLTAGE.parse(text) if in_volts else parse_number(text)
+
+
+def _trim_probe(access: RigAccess, name: str, args: argparse.Namespace) -> None:
+    if args.raw or args.points or args.buffers:
+        raise InputError("--trim takes the reading in the tank; leave out --raw, --points and --buffers")
+    with opened(access, dosing=False) as access:
+        guide = ProbeGuide(access.rig, name, previous=access.calibrations().probes.get(name))
+        readings, celsius = read_in_tank(access, name)
+        result = guide.trimmed(readings, args.trim, celsius if args.temperature is None else args.temperature)
+        _save(access, name, result, args.json)
 
 
 def _calibrate_probe(access: RigAccess, name: str, args: argparse.Namespace) -> None:
@@ -117,22 +131,29 @@ def _calibrate_probe(access: RigAccess, name: str, args: argparse.Namespace) -> 
         buffer_ph(7.0, args.temperature)  # refuses what the tables do not cover, before any waiting
     access = access.at_temperature(args.temperature)
     raws = [text.partition("=") for text in args.raw or ()]
-    labels = [_buffer(label) if equals else None for _, equals, label in raws]
-    buffers = args.buffers or ("standard" if set(labels) <= {None, *BUFFER_SETS["standard"]} else "nist")
+    with under("--raw"):
+        labels = [parse_buffer(label) if equals else None for _, equals, label in raws]
+    named = " ".join(f"{label:.3f}" for label in labels if label)
+    buffers = args.buffers or (named if labels and None not in labels else "standard")
     guide = ProbeGuide(access.rig, name, buffers, access.calibrations().probes.get(name))
     if raws:
-        analog = sensors_of(access.rig)[name].wiring.amplifier()
         for text, (raw, _, _), label in zip(args.raw, raws, labels, strict=True):
             with under(f"--raw {text}"):
-                number = VOLTAGE.parse(raw) if analog and raw.strip().lower().endswith("v") else parse_number(raw)
-                tell_point(guide.enter(number, label))
+                tell_point(guide.enter(_raw(access, name, raw), label))
         result = guide.result()
         if None in labels:
             confirm_buffers(guide, bool(args.buffers))
         _save(access, name, result, args.json)
         return
     with opened(access, dosing=False) as access, on_hold(access, name, "Put the probe back in the tank", args.pause):
-        measure_probe(access, guide, name, args.points or 2, args.pause, args.temperature)
+        measure_probe(
+            access,
+            guide,
+            name,
+            args.points or (2 if buffers in BUFFER_SETS else len(guide.buffers)),
+            args.pause,
+            args.temperature,
+        )
         result = guide.result()
         if not access.scenario:
             confirm_buffers(guide, bool(args.buffers))
@@ -168,6 +189,8 @@ def main(args: argparse.Namespace) -> int:
         _save(access, name, [None, *history][-2], args.json)
     elif args.clear:
         _save(access, name, None, args.json)
+    elif args.trim is not None:
+        _trim_probe(access, name, args)
     else:
         (_calibrate_probe if is_probe else _calibrate_pump)(access, name, args)
     return 0

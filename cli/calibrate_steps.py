@@ -13,6 +13,7 @@ from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.units import ML, ML_PER_MIN, VOLUME, format_duration, parse_number
 
 LOOK_EVERY = 0.5  # seconds
+TRIM_READINGS = 10
 PATIENCE, SILENCE = 300.0, 10.0  # for a steady reading, and for any
 
 
@@ -87,16 +88,33 @@ def confirm_buffers(guide: ProbeGuide, set_named: bool) -> None:
         raise InputError(f"nothing is saved; {doubt}")
 
 
-def measure_probe(
-    access: RigAccess, guide: ProbeGuide, name: str, points: int, pause: float | None, celsius: float | None
-) -> None:
+def _raw_reading(access: RigAccess, name: str) -> float:
     if (reading := access.readings().get(name)) is None:
         raise InputError(f"the running controller has no {name}; restart it with this rig file")
     if math.isnan(reading.raw):
         raise RunError(f"{name}: {reading.reason}")
-    acid, neutral, base = guide.buffers
-    nearer_first = (base, acid) if access.rig.control.setpoint > BASE_FIRST_ABOVE else (acid, base)
-    for number, buffer in enumerate((neutral, *nearer_first)[:points], 1):
+    return reading.raw
+
+
+def read_in_tank(access: RigAccess, name: str) -> tuple[list[float], float | None]:
+    """Raw readings over a few seconds, and the thermometer's, if there is one that answers."""
+    readings = []
+    for _ in range(TRIM_READINGS):
+        readings.append(_raw_reading(access, name))
+        access.clock.sleep_until(access.clock.now() + LOOK_EVERY)
+    thermometer = access.readings().get("temperature")
+    return readings, thermometer.value if thermometer and not thermometer.reason else None
+
+
+def measure_probe(
+    access: RigAccess, guide: ProbeGuide, name: str, points: int, pause: float | None, celsius: float | None
+) -> None:
+    _raw_reading(access, name)
+    if points > len(guide.buffers):
+        raise InputError(f"--points {points} needs as many --buffers")
+    neutral, *others = sorted(guide.buffers, key=lambda buffer: abs(buffer - 7.0))
+    others.sort(reverse=access.rig.control.setpoint > BASE_FIRST_ABOVE)
+    for number, buffer in enumerate((neutral, *others)[:points], 1):
         _tell(access, f"Rinse the probe and put it in buffer {number} of {points}, such as pH {buffer:.2f}", pause)
         if access.scenario:
             _dip(access, buffer_ph(buffer, access.scenario.plant.temperature or access.rig.tank.temperature))

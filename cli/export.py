@@ -1,8 +1,10 @@
 """`phloop export`."""
 
 import argparse
+import math
 import sys
 import time
+from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
@@ -10,6 +12,7 @@ from phloop.cli.options import output_file, positive
 from phloop.cli.target import add_target, existing_folder
 from phloop.firmware_py.state import history
 from phloop.firmware_py.state.command_socket import NoAnswer, request
+from phloop.firmware_py.state.daily_totals import KEPT, load_totals, totals_csv
 from phloop.inputs.errors import InputError
 from phloop.inputs.units import TIME
 
@@ -20,7 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
     parser.add_argument("--csv", type=output_file, metavar="FILE", help="by default, standard output")
     parser.add_argument("--last", type=positive(TIME), metavar="TIME", help="only the end of the record, such as 24h")
-    parser.add_argument("--events", action="store_true", help="the events, not the readings and doses")
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--daily", action="store_true", help="what each pump gave on each day")
+    kind.add_argument("--events", action="store_true", help="the events, not the readings and doses")
 
 
 def _flush(folder: Path) -> None:
@@ -32,13 +37,26 @@ def _flush(folder: Path) -> None:
             time.sleep(0.05)
 
 
-def main(args: argparse.Namespace) -> int:
-    folder = existing_folder(args)
+def _history(folder: Path, last: float | None, of_events: bool) -> Iterator[str]:
     _flush(folder)
     if not (folder / history.FILE).exists():
         raise InputError(f"there is no history in {folder} yet")
-    start = (history.latest_time(folder) or 0.0) - args.last if args.last else 0.0
-    pieces = history.export_csv(folder, start, of_events=args.events)
+    start = (history.latest_time(folder) or 0.0) - last if last else 0.0
+    return history.export_csv(folder, start, of_events=of_events)
+
+
+def _daily(folder: Path, last: float | None) -> Iterator[str]:
+    days = math.ceil(last / 86400.0) if last else KEPT
+    try:
+        totals = request(folder, {"command": "totals", "days": days})["days"]
+    except NoAnswer:
+        totals = dict(sorted(load_totals(folder).items())[-days:])
+    yield totals_csv(totals)
+
+
+def main(args: argparse.Namespace) -> int:
+    folder = existing_folder(args)
+    pieces = _daily(folder, args.last) if args.daily else _history(folder, args.last, args.events)
     first = next(pieces)  # so that a history that cannot be read costs no earlier export
     with args.csv.open("w", encoding="utf-8", newline="") if args.csv else nullcontext(sys.stdout) as file:
         file.write(first)

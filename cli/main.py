@@ -27,6 +27,9 @@ COMMANDS = {
     "reset": "clear a latched fault and resume control",
     "off": "switch the pumps off, and keep them off",
     "recount": "correct the count of reagent used",
+    "refill": "say that a bottle is full again",
+    "batch": "start the schedule's batch profile afresh",
+    "notify": "send a test message",
     "export": "write the history as CSV",
     "service": "start at power-up, under systemd",
 }

@@ -6,13 +6,11 @@ from typing import Any
 
 from phloop.cli.options import add_json
 from phloop.cli.show import print_json
-from phloop.cli.target import add_target, existing_folder, named_rig
+from phloop.cli.target import add_target, existing_folder, rig_of
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.operator.status import guard_status
 from phloop.firmware_py.state.command_socket import request_or_lock
 from phloop.firmware_py.state.guard_record import GuardRecord
-from phloop.firmware_py.state.rig_copy import last_rig
-from phloop.inputs.errors import InputError
 from phloop.inputs.units import format_duration
 
 
@@ -23,9 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _stored(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
     """What the next start would find."""
-    rig = named_rig(args) or ((last := last_rig(folder)) and last.rig)
-    if not rig:
-        raise InputError(f"no controller has run in {folder}")
+    rig = rig_of(args, folder)
     guard = Guard(rig)
     setpoint = GuardRecord(folder, guard, 0.0).setpoint(rig.control.setpoint)
     blocked_by = ("the controller is not running", *guard.blocked_by)
@@ -45,9 +41,17 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
     for name, pump in status["pumps"].items():
         limit = f" of {pump['limit_ml']:.6g}" if pump["limit_ml"] else ""
         lines.append((name, f"{pump['flow_ml_min']:.3g} mL/min; {pump['used_ml']:.1f}{limit} mL used in 24 h"))
+        if pump["bottle_ml"]:
+            days = "" if pump["bottle_days_left"] is None else f", about {pump['bottle_days_left']:.1f} days"
+            lines.append((f"{name} bottle", f"{pump['bottle_left_ml']:.0f} of {pump['bottle_ml']:.6g} mL left{days}"))
+    if schedule := status.get("schedule"):
+        batch = "" if schedule["batch_s"] is None else f"; {format_duration(round(schedule['batch_s']))} into the batch"
+        by_hand = "; the setpoint is set by hand until the next entry" if schedule["overridden"] else ""
+        lines.append(("schedule", f"{'dosing' if schedule['dosing'] else 'not dosing'}{batch}{by_hand}"))
     lines += [("fault", fault) for fault in status["faults"]]
     lines += [("blocked by", cause) for cause in status["blocked_by"] if cause not in status["faults"]]
     lines += [("alarm", alarm) for alarm in status["alarms"]]
+    lines += [("advice", advice) for advice in status.get("advice", ())]
     if status["running"]:
         how = f"{status['law']}, {'compiled' if status['compiled'] else 'interpreted'}"
         lines.append(("law", f"{how}, every {format_duration(status['period_s'])}; {status['missed_ticks']} missed"))

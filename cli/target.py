@@ -8,6 +8,7 @@ from phloop.cli.options import add_state
 from phloop.firmware_py.devices.pump_locks import holder
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state.folder import is_locked, state_folder
+from phloop.firmware_py.state.rig_copy import last_rig
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import in_file, read_toml, validate
 
@@ -42,3 +43,11 @@ def existing_folder(args: argparse.Namespace) -> Path:
         named_rig(args)  # a mistyped rig file is the better thing to report
         raise InputError(f"no state in {folder}: nothing has run there; name the rig file, or its folder with --state")
     return folder
+
+
+def rig_of(args: argparse.Namespace, folder: Path) -> Rig:
+    """As it is named, or else as it last ran."""
+    rig = named_rig(args) or ((last := last_rig(folder)) and last.rig)
+    if not rig:
+        raise InputError(f"no controller has run in {folder}")
+    return rig

@@ -83,6 +83,11 @@ _WORDING = {
 }
 
 
+def _hidden(text: str) -> str:
+    """Errors go to logs, and a URL may hold a secret."""
+    return re.sub(r"://\S+", "://...", text)
+
+
 def validate(schema: type[AnyTable], data: object) -> AnyTable:
     try:
         return schema.model_validate(data)
@@ -93,7 +98,9 @@ def validate(schema: type[AnyTable], data: object) -> AnyTable:
         if isinstance(context.get("error"), InputError):
             raise context["error"]
         problem = _WORDING[first["type"]].format(**context) if first["type"] in _WORDING else first["msg"]
-        raise InputError(problem if first["type"] == "missing" else f"{problem}, not {first['input']!r:.40}")
+        raise InputError(
+            problem if first["type"] == "missing" else f"{problem}, not {_hidden(repr(first['input'])):.40}"
+        )
 
 
 def _hint(line: str) -> str:
@@ -116,4 +123,4 @@ def read_toml(path: Path) -> dict[str, Any]:
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
-        raise InputError(f"{path}: {error}: {line!r:.80}{_hint(line)}") from None
+        raise InputError(f"{path}: {error}: {_hidden(line)!r:.80}{_hint(line)}") from None

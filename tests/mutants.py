@@ -17,6 +17,7 @@ from pathlib import Path
 
 import pytest
 from _pytest.runner import runtestprotocol
+from libcst import FunctionDef
 from mutmut.mutation.file_mutation import create_mutations
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -29,6 +30,7 @@ MUTATED |= {f"guard/{name}": ["dose_plan"] for name in ("dose_plan", "pump_curve
 MUTATED |= {f"guard/{name}": [*QUICK, "guard_record", "no_effect"] for name in ("guard", "bounds")}
 MUTATED |= {f"guard/{name}": [*QUICK, "guard_record"] for name in ("approval", "frozen")}
 MUTATED |= {f"state/{name}": ["guard_record"] for name in ("guard_file", "guard_record", "reserve")}
+MUTATED |= {"guard/alarms": ["alarms"], "guard/rest": ["alarms"], "guard/troubles": [*QUICK, "no_effect"]}
 MUTATED |= {"devices/pumping": ["pumping"]}
 ENDLESS = 20  # seconds of CPU in one test, or three times that in all, after which a mutant counts as killed
 
@@ -40,7 +42,7 @@ def mutants(name):
         Path("src").mkdir()  # mutmut wants a project to take its settings from
         module, mutations, *_ = create_mutations(name, source)
     for mutation in mutations:
-        if function := mutation.contained_by_top_level_function:
+        if isinstance(function := mutation.contained_by_top_level_function, FunctionDef):
             before = module.code_for_node(function)
             after = module.code_for_node(function.deep_replace(mutation.original_node, mutation.mutated_node))
             lines = list(difflib.unified_diff(before.splitlines(), after.splitlines(), n=0))[2:]
@@ -89,7 +91,8 @@ def killer(live, module, mutation, items):
 
 class Mutate:
     def __init__(self, names):
-        self.names, self.total, self.survivors = names, 0, []
+        self.names, self.total, self.excused, self.alive = names, 0, 0, 0
+        self._listed = (ROOT / "tests" / "equivalent_mutants.txt").read_text().splitlines()
 
     def pytest_runtestloop(self, session):
         for name in self.names:
@@ -100,10 +103,13 @@ class Mutate:
             assert killer(live, found[0][0], None, items) is None, f"the tests of {name} fail with no mutant"
             for module, mutation, change in found:
                 self.total += 1
-                if (number := killer(live, module, mutation, items)) is None:
-                    self.survivors.append(change)
-                else:
+                if (number := killer(live, module, mutation, items)) is not None:
                     items.insert(0, items.pop(number))  # it may well kill the next one too
+                elif change in self._listed:
+                    self.excused += 1
+                else:
+                    self.alive += 1
+                    print(change, flush=True)
             print(f"{name}: {len(found)} mutants", file=sys.stderr, flush=True)
         return True
 
@@ -114,11 +120,9 @@ def main(words):
     options = ["-qq", "-s", "--tb=no", "--assert=plain", "-p", "no:timeout", "-p", "no:cacheprovider", "-W", "ignore"]
     if pytest.main([*map(str, files), *options, "-k", "not hostile"], [run]) or not run.total:
         return 1
-    listed = (ROOT / "tests" / "equivalent_mutants.txt").read_text().splitlines()
-    alive = [change for change in run.survivors if change not in listed]
-    killed, excused = run.total - len(run.survivors), len(run.survivors) - len(alive)
-    print(*alive, f"{run.total} mutants: {killed} killed, {excused} that change nothing, {len(alive)} alive", sep="\n")
-    return 1 if alive else 0
+    killed = run.total - run.excused - run.alive
+    print(f"{run.total} mutants: {killed} killed, {run.excused} that change nothing, {run.alive} alive")
+    return 1 if run.alive else 0
 
 
 if __name__ == "__main__":

@@ -6,10 +6,12 @@ from collections.abc import Iterable
 from typing import Self
 
 from phloop.firmware_py.control.controller import Controller, Dose
+from phloop.firmware_py.control.scheduler import Scheduler
 from phloop.firmware_py.control.tick import GuardedTick
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.rig import Rig, load_rig
 from phloop.firmware_py.signals import Reading, Senses
+from phloop.firmware_py.system.clock import SimulatedClock
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import in_file
 from phloop.inputs.units import ML_PER_MIN
@@ -21,6 +23,8 @@ class GuardedController:
     def __init__(self, rig: Rig) -> None:
         self.controller, self._guard = Controller(rig), Guard(rig)
         self._tick = GuardedTick(self.controller, self._guard)
+        self._clock = SimulatedClock()
+        self._scheduler = Scheduler(self.controller, self._guard, self._clock)
         self._period, self._steps = rig.control.period, 0
         self._pumped = dict.fromkeys(rig.pumps.fitted(), 0.0)
         self._dose = Dose(0.0, 0.0)
@@ -46,10 +50,12 @@ class GuardedController:
             raise InputError(f"setpoint: must be between 0 and 14, not {setpoint!r}")
         if delivered is not None and not math.isfinite(sum(delivered)):
             raise InputError(f"delivered: must be finite, not {delivered!r}")
+        self._clock.sleep_until(now := self._steps * self._period)
+        self._scheduler.follow()
         if setpoint is not None:
             self.controller.setpoint = float(setpoint)
         self._count(delivered or self._dose)
-        now, self._steps = self._steps * self._period, self._steps + 1
+        self._steps += 1
         flow = None if feed_ml_min is None else feed_ml_min * ML_PER_MIN
         values = {"probe": ph, "probe2": ph, "probe3": ph, "flow": flow, "inlet": inlet_ph, "level": level_m}
         readings = {

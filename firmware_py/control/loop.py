@@ -4,21 +4,24 @@ import math
 from collections.abc import Callable
 
 from phloop.firmware_py.control.controller import Controller
+from phloop.firmware_py.control.scheduler import Scheduler
 from phloop.firmware_py.control.tick import GuardedTick
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.signals import Clock, Io, Tick
 
 
 class Loop:
-    def __init__(self, controller: Controller, guard: Guard, io: Io, clock: Clock) -> None:
+    def __init__(self, controller: Controller, guard: Guard, io: Io, clock: Clock, scheduler: Scheduler) -> None:
         self.controller, self.guard, self._io, self._clock = controller, guard, io, clock
         self._period = controller.rig.control.period
+        self._scheduler = scheduler
         self._tick = GuardedTick(controller, guard)
         self.stopping = False
         self.woke = math.nan  # when the latest tick began
         self.missed = 0  # periods skipped because a tick overran
 
     def tick(self, late: float = 0.0) -> Tick:
+        self._scheduler.follow()
         senses = self._io.sense()
         now = self._clock.now()
         self._io.drive(self._tick.decide(now, senses))

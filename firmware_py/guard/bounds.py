@@ -42,7 +42,7 @@ def bounds_of(rig: Rig) -> Bounds:
         response_times=response_times,
         frozen_time=max(response_times.values()),
         probe_timeout=math.inf,
-        ph_min=max(min(PH_MIN, control.setpoint - control.band - MARGIN), 0.0),
-        ph_max=min(max(PH_MAX, control.setpoint + control.band + MARGIN), 14.0),
+        ph_min=max(min(PH_MIN, min(rig.setpoints) - control.band - MARGIN), 0.0),
+        ph_max=min(max(PH_MAX, max(rig.setpoints) + control.band + MARGIN), 14.0),
     )
     return defaults._replace(**{key: value for key, value in rig.limits if key in Bounds._fields and value is not None})

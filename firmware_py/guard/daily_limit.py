@@ -23,12 +23,17 @@ class Usage:
     def __init__(self) -> None:
         self.lots: deque[Lot] = deque()
         self.litres = 0.0
+        self.drawn = 0.0  # from its bottle, since that was full
 
     def add(self, lot: Lot) -> None:
         self.lots.append(lot)
         self.litres += lot.litres
 
     def charge(self, now: float, litres: float) -> None:
+        self.drawn += litres
+        self._book(now, litres)
+
+    def _book(self, now: float, litres: float) -> None:
         if not self.lots or self.lots[-1].forgotten_at < now + DAY:
             self.add(Lot(now + DAY + LOT, 0.0))
         self.lots[-1].litres += litres
@@ -43,7 +48,7 @@ class Usage:
         """The newest lots are kept, so that what remains is not forgotten early."""
         excess = self.litres - litres
         if excess < 0.0:
-            self.charge(now, -excess)
+            self._book(now, -excess)
             return
         for lot in self.lots:
             taken = min(lot.litres, excess)

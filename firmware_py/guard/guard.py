@@ -11,7 +11,9 @@ from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.guard.modes import OUT_OF_TANK, Modes
 from phloop.firmware_py.guard.no_effect import NoEffect
 from phloop.firmware_py.guard.ph_limits import beyond_limit, ph_trouble
+from phloop.firmware_py.guard.rest import Rest
 from phloop.firmware_py.guard.settling import SETTLING
+from phloop.firmware_py.guard.troubles import BLOCKED, UnaskedStop, pump_alarms, without_repeats
 from phloop.firmware_py.guard.trust import Trust
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.signals import Command, Order, Senses
@@ -23,7 +25,7 @@ SIGNS = {"base": 1.0, "acid": -1.0}
 
 class Guard:
     def __init__(self, rig: Rig, bounds: Bounds | None = None) -> None:
-        self._rig, self.bounds = rig, bounds or bounds_of(rig)
+        self.rig, self.bounds = rig, bounds or bounds_of(rig)
         self.period = period = rig.control.period
         self._lease = LEASE_PERIODS * period
         self.modes, self.trust, self._alarms = Modes(), Trust(rig, self.bounds), Alarms(rig.limits.alarm_delay)
@@ -32,15 +34,17 @@ class Guard:
             name: NoEffect(SIGNS[name], litres_for_molar(rig, name), response_time, period, rig.control.band)
             for name, response_time in self.bounds.response_times.items()
         }
+        self.rest = Rest(recovery=2.0 * max(self.bounds.response_times.values()))
         self.mode = "auto"
         self.blocked_by: tuple[str, ...] = ()
         self.other_alarms: Mapping[str, str] = {}  # by key, for what only the run can know of
 
-        self._hardware: tuple[str, ...] = ()  # why nothing may run
+        self._device_faults: tuple[str, ...] = ()
+        self._hardware: tuple[str, ...] = ()  # why nothing may run: those, and open interlocks
         self._sensors: Mapping[str, str] = {}  # those that have failed
         self._looked_at: float | None = None
         self._unread = 0.0  # seconds in auto without a reading
-        self._cause = ""  # the latest thing but settling to block dosing
+        self._unasked_stop = UnaskedStop()
 
     @property
     def ph(self) -> float:
@@ -55,6 +59,11 @@ class Guard:
         return tuple(self._alarms.raised.values())
 
     @property
+    def alarms_by_key(self) -> Mapping[str, str]:
+        """The words of an alarm may differ from one time to the next; its key does not."""
+        return self._alarms.raised
+
+    @property
     def flows(self) -> tuple[float, float]:
         """The signed dose and the feed that are approved now, as mean L/s."""
         flows = {name: pump.flow for name, pump in self.pumps.items()}
@@ -62,7 +71,7 @@ class Guard:
 
     def skip_settling(self) -> None:
         """Do not wait after the start, unless the rig file asks for that."""
-        self.trust.settling.waits_at_start = self._rig.limits.settle_time is not None
+        self.trust.settling.waits_at_start = self.rig.limits.settle_time is not None
 
     def observe(self, now: float, senses: Senses, setpoint: float) -> float:
         """Take in a tick's senses; return the pH that the law may use, or NaN."""
@@ -70,9 +79,8 @@ class Guard:
         seconds = 0.0 if self._looked_at is None else min(now - self._looked_at, self._lease)
         self._looked_at = now
         given = {name: pump.count(now, senses.pumped[name]) for name, pump in self.pumps.items()}
-        self._hardware = senses.device_faults + tuple(
-            f"the interlock {name} is open" for name in senses.open_interlocks
-        )
+        self._device_faults = senses.device_faults
+        self._hardware = (*senses.device_faults, *(f"the interlock {name} is open" for name in senses.open_interlocks))
         self._sensors = self.trust.probes.failed_sensors(now, senses.readings)
         self.trust.follow(now, senses, seconds, any(given[name] for name in self.effects))
         self._time_lost_reading(seconds)
@@ -83,7 +91,7 @@ class Guard:
             if reasons or now >= hand.ends_at:
                 self.modes.end_hand_dose("; ".join(reasons))
         self.update_mode(now)
-        return self.ph if self._in_tank and not self.trust.doubt and not senses.open_interlocks else math.nan
+        return self.ph if self._dosing_tank and not self.trust.doubt and not senses.open_interlocks else math.nan
 
     def _time_lost_reading(self, seconds: float) -> None:
         if self.ph == self.ph:
@@ -95,9 +103,9 @@ class Guard:
 
     def _watch_effects(self, setpoint: float, given: Mapping[str, float], seconds: float) -> None:
         disturbed = bool(self._hardware) or self.trust.doubt == SETTLING
-        ph = self.ph if self._in_tank and not disturbed else math.nan
+        ph = self.ph if self._dosing_tank and not disturbed else math.nan
         for name, effect in self.effects.items():
-            if disturbed or self.mode != "auto":
+            if disturbed or self.modes.hand or not self._dosing_tank:
                 effect.interrupt()
             effect.watch(ph, setpoint, given[name], seconds, self.pumps[name].planner.top_flow)
             wait = self.bounds.response_times[name]
@@ -107,14 +115,16 @@ class Guard:
                 self.modes.latch(f"dosing {name} for {format_duration(wait)} had no effect; {checks}")
 
     @property
-    def _in_tank(self) -> bool:
+    def _dosing_tank(self) -> bool:
         """During a hold the probe may be in a buffer, and while priming the tube is in a beaker."""
-        return self.mode in ("auto", "manual") and not (self.modes.hand and self.modes.hand.prime)
+        if hand := self.modes.hand:
+            return not hand.prime
+        return self.mode == "auto" and not self.rest.reason
 
     def update_mode(self, now: float) -> None:
         self.mode, stopped = self.modes.at(now)
-        doubt = () if self.modes.hand or not self.trust.doubt else (self.trust.doubt,)
-        self.blocked_by = stopped + self._hardware + doubt
+        causes = (*stopped, self.rest.reason, *self._hardware, self.trust.doubt)
+        self.blocked_by = () if self.modes.hand else tuple(cause for cause in causes if cause)
 
     def allow(self, now: float, dose: float, feed: float, setpoint: float) -> Command:
         """What the pumps may do, given the signed dose and the feed that the law wants."""
@@ -147,30 +157,19 @@ class Guard:
         return plan and pump.approve(now, plan, priming=False)
 
     def _raise_alarms(self, now: float, setpoint: float) -> None:
-        troubles = {text.partition(":")[0]: text for text in self._hardware} | dict(self._sensors)
-        if not self.modes.out_of_tank and (text := ph_trouble(self._rig, self.ph, setpoint)):
-            troubles[text] = text
-        if cause := self._unasked_stop():
-            troubles["blocked"] = f"dosing is blocked: {cause}"
-        alarms = self._alarms.lasting(now, troubles) | self.trust.probes.odd | dict(self.other_alarms)
-        if self.trust.frozen.is_alarming and self.ph == self.ph:
-            alarms["frozen"] = FROZEN
-        for name, pump in self.pumps.items():
-            if pump.at_limit:
-                alarms[f"{name} limit"] = pump.daily.reached_text
-            if name in self.effects and self.effects[name].overloaded:
-                alarms[f"{name} size"] = f"the {name} pump is too small: it works, but full flow is not enough"
-        if any(text in alarms.get("blocked", "") for key, text in alarms.items() if key != "blocked"):
-            del alarms["blocked"]  # its cause is an alarm already
-        self._alarms.show(now, alarms)
-
-    def _unasked_stop(self) -> str:
-        """What blocks dosing, unless it is a fault, the wait after a start, or a stop that a person chose."""
-        if not self.blocked_by or (self.mode != "auto" and self.blocked_by[0] != OUT_OF_TANK):
-            return ""
-        if self.blocked_by[0] != SETTLING:
-            self._cause = self.blocked_by[0]
-        return self._cause
+        # A circulation pump is often off in the same hours as the dosing.
+        hardware = self._device_faults if self.rest.is_planned else self._hardware
+        troubles = {text.partition(":")[0]: text for text in hardware} | dict(self._sensors)
+        ph_text, has_ph = ph_trouble(self.rig, self.ph, setpoint), self.ph == self.ph
+        excused = has_ph and self.rest.excuses(now, strayed=bool(ph_text))
+        if ph_text and not excused and not self.modes.out_of_tank:
+            troubles[ph_text] = ph_text
+        if cause := self._unasked_stop.cause(self.mode, self.blocked_by, self.trust.settling.has_had_reading):
+            troubles[BLOCKED] = f"dosing is blocked: {cause}"
+        at_once = self.trust.probes.odd | pump_alarms(self.pumps, self.effects) | dict(self.other_alarms)
+        if self.trust.frozen.is_alarming and has_ph:
+            at_once[FROZEN] = FROZEN
+        self._alarms.show(now, without_repeats(self._alarms.lasting(now, troubles) | at_once))
 
     def _against(self, hand: HandDose) -> list[str]:
         reasons = list(self._hardware)
@@ -186,7 +185,7 @@ class Guard:
         mode, stopped = self.modes.at(now)
         if reasons := [*(stopped if mode in ("off", "fault") else ()), *self._against(hand)]:
             raise InputError(f"the {hand.pump} pump may not run: {'; '.join(reasons)}")
-        hand.start(now, self.pumps[hand.pump], self._rig.limits.manual_time)
+        hand.start(now, self.pumps[hand.pump], self.rig.limits.manual_time)
         self.modes.end_hand_dose("another dose by hand")
         self.modes.hand = hand
         self.update_mode(now)

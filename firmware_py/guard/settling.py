@@ -14,10 +14,13 @@ class Settling:
     def restart(self, now: float) -> None:
         self._until = now + self._seconds
 
+    @property
+    def has_had_reading(self) -> bool:
+        return self._read_at > -math.inf
+
     def is_over(self, now: float) -> bool:
         """Call it with every trusted reading."""
-        first = self._read_at == -math.inf
-        if self.waits_at_start if first else now - self._read_at > self._longest_gap:
+        if now - self._read_at > self._longest_gap and (self.has_had_reading or self.waits_at_start):
             self.restart(now)
         self._read_at = now
         return now >= self._until

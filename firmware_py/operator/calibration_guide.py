@@ -1,9 +1,11 @@
 """Guided calibration with no user interface: the commands and the dashboard feed it. Refusals are InputErrors."""
 
 import math
+import re
 import statistics
 import time
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,7 +16,7 @@ from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS
 from phloop.inputs.errors import InputError, suggest
-from phloop.inputs.units import ML_PER_MIN
+from phloop.inputs.units import ML_PER_MIN, parse_number
 
 # pH from 0 to 50 C in steps of 5: JIS Z 8802 for 4.01, 6.86 and 9.18, and manual MI 611-211 for the others.
 BUFFERS = {
@@ -27,6 +29,7 @@ BUFFERS = {
 BUFFER_SETS = {"standard": (4.01, 7.00, 10.01), "nist": (4.01, 6.86, 9.18)}
 BASE_FIRST_ABOVE = 7.5  # the setpoint above which the second buffer should be the basic one
 RECOGNISED_WITHIN = 1.4  # pH
+LARGEST_TRIM = 0.5  # pH
 AS_NEW = 0.07  # pH; half way from 6.86 to 7.00
 SLOPE_LIMITS, OFFSET_LIMIT_MV = (85.0, 110.0), 60.0
 STEADY_SECONDS, STEADY_SAMPLES = 20.0, 6
@@ -35,7 +38,32 @@ PUMP_SHARES = (1.0, 0.5, 0.2)
 PUMP_PLAUSIBLE = 3.0  # times more or less than the rig file says
 
 
+def parse_buffer(text: str) -> float:
+    """People write 4 for 4.01, but 4.00 is another buffer."""
+    if not 0.5 <= (ph := parse_number(text.strip())) <= 13.5:
+        raise InputError(f"a buffer's pH is from 0.5 to 13.5, not {ph:g}")
+    return {"4": 4.01, "10": 10.01}.get(text.strip(), ph)
+
+
+def parse_buffers(text: str) -> tuple[float, ...]:
+    """The name of a set, or values with spaces, semicolons or commas between them."""
+    if text in BUFFER_SETS:
+        return BUFFER_SETS[text]
+    if not re.match(r"\s*\d", text):
+        raise InputError(
+            f"unknown buffers {text!r:.40}; {suggest(text, BUFFER_SETS)}, or give values such as 4.00,9.21"
+        )
+    words = re.split(r",?[\s;]+" if re.search(r"\d,?[\s;]+\d", text) else ",", text.strip())
+    buffers = tuple(sorted(map(parse_buffer, words)))
+    if len(buffers) > 3 or any(higher - lower < 1.0 for lower, higher in pairwise(buffers)):
+        raise InputError("give up to three buffers, at least 1 pH apart")
+    return buffers
+
+
 def buffer_ph(buffer: float, celsius: float) -> float:
+    """One that is not tabulated is taken at its word."""
+    if buffer not in BUFFERS:
+        return buffer
     if not 0.0 <= celsius <= 50.0:
         raise InputError(f"buffers are tabulated from 0 to 50 C, not at {celsius:.0f} C; give their own temperature")
     return interpolate([(5.0 * step, ph) for step, ph in enumerate(BUFFERS[buffer])], celsius)
@@ -61,12 +89,10 @@ class ProbeGuide:
         probes = {key: sensor for key, sensor in sensors_of(rig).items() if key in PH_SENSORS}
         if name not in probes:
             raise InputError(f"the rig has no pH probe {name!r}; {suggest(name, probes)}")
-        if buffers not in BUFFER_SETS:
-            raise InputError(f"unknown buffers {buffers!r}; {suggest(buffers, BUFFER_SETS)}")
         self._probe, self._setpoint = probes[name], rig.control.setpoint
         self._nominal = ProbeCalibration(probes[name].wiring.amplifier())
         self._previous = previous if previous and previous.amplifier == self._nominal.amplifier else self._nominal
-        self.buffers, self._celsius = BUFFER_SETS[buffers], rig.tank.temperature
+        self.buffers, self._celsius = parse_buffers(buffers), rig.tank.temperature
         self.points: dict[float, Point] = {}  # by buffer
         self.start_point()
 
@@ -134,7 +160,10 @@ class ProbeGuide:
         if not self.points:
             raise InputError("no buffer has been measured")
         points = sorted(self.points.values())
-        result = replace(self._fit(points), points=tuple(points), at=time.time(), made_for=description(self._probe))
+        return self._checked(self._fit(points), tuple(points))
+
+    def _checked(self, fitted: ProbeCalibration, points: tuple[tuple[float, float, float], ...]) -> ProbeCalibration:
+        result = replace(fitted, points=points, at=time.time(), made_for=description(self._probe))
         if not all(SLOPE_LIMITS[0] <= 100 * side <= SLOPE_LIMITS[1] for side in (result.acid_slope, result.base_slope)):
             raise InputError(
                 f"refused: a slope of {result.slope_percent:.0f} % is outside {SLOPE_LIMITS[0]:.0f} to"
@@ -147,11 +176,26 @@ class ProbeGuide:
             )
         return result
 
+    def trimmed(self, readings: Sequence[float], ph: float, celsius: float | None) -> ProbeCalibration:
+        """Shift the offset so that these raw readings of the tank give `ph`, which a reference meter shows."""
+        previous, celsius = self._previous, self._celsius if celsius is None else celsius
+        if previous is self._nominal and previous.amplifier:
+            raise InputError("calibrate it in buffers first: a trim does not measure the slope")
+        raw, now = statistics.median(readings), [previous.ph(each, celsius) for each in readings]
+        if max(now) - min(now) > 2.0 * STEADY_SCATTER:
+            raise InputError(f"the reading is not steady: it went from {min(now):.2f} to {max(now):.2f}; try again")
+        if abs(previous.ph(raw, celsius) - ph) > LARGEST_TRIM:
+            apart = f"the probe reads {previous.ph(raw, celsius):.2f}, over {LARGEST_TRIM:g} from {ph:.2f}"
+            raise InputError(f"refused: {apart}; one of the two needs calibrating in buffers")
+        points = [Point(ph, raw, celsius)]
+        return self._checked(self._fit(points), (*previous.points[:3], *points))
+
     def doubt(self, set_named: bool) -> str:
         """What to do if the buffers were not those recognised, where the readings fit others as well."""
         sides = [buffer > NEUTRAL for buffer in self.points if abs(buffer - NEUTRAL) > 1.0]
         # 4.01 and 10.01 mirror each other, so a slope of the wrong sign fits perfectly. Most people start with 4.01.
-        if getattr(self._probe.wiring, "slope", None) and sides and (sides[0] or self._setpoint > BASE_FIRST_ABOVE):
+        mirrored = getattr(self._probe.wiring, "slope", None) and {4.01, 10.01} <= set(self.buffers)
+        if mirrored and sides and (sides[0] or self._setpoint > BASE_FIRST_ABOVE):
             return "the sign of `slope` in the rig file is wrong"
         if not set_named and NEUTRAL in self.points:
             as_nist = {NEUTRAL: 6.86, 10.01: 9.18}
@@ -171,6 +215,9 @@ class ProbeGuide:
         if len(points) == 1:
             slope = previous.acid_slope if ideal[0] < 0.0 else previous.base_slope
             return replace(previous, offset=seen[0] - slope * ideal[0])
+        if len(points) == 3 and not ideal[0] < -1.0 < 1.0 < ideal[2]:  # no buffer on one side, so one slope for both
+            slope, offset = statistics.linear_regression(ideal, seen)
+            return replace(nominal, offset=offset, acid_slope=slope, base_slope=slope)
         # The middle buffer is never exactly neutral, so it belongs to one side; that side fixes the offset.
         first = 1 if len(points) == 3 and ideal[1] > 0.0 else 0
         slope = (seen[first + 1] - seen[first]) / (ideal[first + 1] - ideal[first])

@@ -9,7 +9,9 @@ from phloop.firmware_py.devices.open_rig import OpenRig
 from phloop.firmware_py.guard.bounds import LONGEST_HOLD
 from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.guard.modes import CALIBRATION
+from phloop.firmware_py.operator.bottles import refill
 from phloop.firmware_py.operator.calibration_hold import refuse_while_calibrating
+from phloop.firmware_py.state.daily_totals import Totals
 from phloop.firmware_py.state.folder import set_off
 from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.firmware_py.state.history_queue import HistoryQueue
@@ -18,6 +20,7 @@ from phloop.inputs.units import ML, ML_PER_MIN, format_duration
 
 if TYPE_CHECKING:  # the dashboard imports this module, and must not load Numba
     from phloop.firmware_py.control.controller import Controller
+    from phloop.firmware_py.control.scheduler import Scheduler
 
 LONGEST_NOTE = 500  # characters
 RENEWAL, RENEWAL_BY_WEB = 1.25, 5.0  # seconds for which priming outlives a word from its owner
@@ -56,6 +59,9 @@ class Run(Protocol):
     record: GuardRecord
     history: HistoryQueue
     outdated_calibrations: tuple[str, ...]
+    scheduler: "Scheduler"
+
+    def totals(self) -> Totals: ...
 
     def status(self) -> Message: ...
 
@@ -80,6 +86,8 @@ class Commands:
             "take-out": self._take_out,
             "put-back": self._put_back,
             "recount": self._recount,
+            "refill": self._refill,
+            "batch": self._batch,
             "off": self._off,
             "reset": self._reset,
             "reload-calibration": self._reload,
@@ -91,6 +99,8 @@ class Commands:
         source = _text(message.get("source", "unknown"), 80)
         if name == "learned":
             return self._learned_curve()
+        if name == "totals":
+            return {"days": dict(sorted(runner.totals().items())[-max(int(number(message, "days")), 1) :])}
         if name == "flush":
             runner.history.send("flush")
         elif name == "renew":
@@ -180,10 +190,29 @@ class Commands:
         pump, litres = _text(message.get("pump"), 40), number(message, "ml") * ML
         check_recount(pump, self._guard.pumps, litres)
         self._runner.look()
-        text = describe_recount(pump, self._guard.pumps[pump].daily.usage.litres, litres)
-        self._runner.record.recount(self._now(), pump, litres)
+        usage = self._guard.pumps[pump].daily.usage
+        text = describe_recount(pump, usage.litres, litres)
+        usage.correct(self._now(), litres)
+        self._runner.record.changed()
         self._runner.look()
         return text
+
+    def _refill(self, message: Message) -> str:
+        name, litres = (
+            _text(message.get("pump"), 40),
+            None if message.get("left_ml") is None else number(message, "left_ml") * ML,
+        )
+        pump = self._guard.pumps.get(name)
+        text = refill(self._guard.rig, name, pump.daily.usage if pump else None, litres)
+        self._runner.record.changed()
+        return text
+
+    def _batch(self, message: Message) -> str:
+        if not self._runner.record.batch:
+            raise InputError("the rig file's schedule has no entry with `after`")
+        self._runner.scheduler.new_batch()
+        self._runner.record.changed()
+        return "a new batch has begun"
 
     def _off(self, message: Message) -> str:
         self._guard.modes.switch_off()

@@ -6,10 +6,11 @@ from typing import Any
 from phloop.firmware_py.guard.approval import GuardedPump
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.guard.hand_dose import HandDose
+from phloop.firmware_py.operator.bottles import days_left, litres_left
 from phloop.inputs.units import ML, ML_PER_MIN
 
 
-def _pump_status(pump: GuardedPump) -> dict[str, float | None]:
+def _pump_status(pump: GuardedPump, bottle: float | None) -> dict[str, float | None]:
     daily = pump.daily
     return {
         "flow_ml_min": pump.flow / ML_PER_MIN,
@@ -17,6 +18,9 @@ def _pump_status(pump: GuardedPump) -> dict[str, float | None]:
         "used_ml": daily.usage.litres / ML,
         "limit_ml": daily.limit / ML if math.isfinite(daily.limit) else None,
         "pumped_ml": daily.pumped / ML,
+        "bottle_ml": bottle and bottle / ML,
+        "bottle_left_ml": bottle and litres_left(bottle, daily.usage) / ML,
+        "bottle_days_left": bottle and days_left(bottle, daily.usage),
     }
 
 
@@ -42,5 +46,7 @@ def guard_status(guard: Guard, now: float) -> dict[str, Any]:
         "faults": guard.faults,
         "base_ml_min": max(0.0, dose) / ML_PER_MIN,
         "acid_ml_min": max(0.0, -dose) / ML_PER_MIN,
-        "pumps": {name: _pump_status(pump) for name, pump in guard.pumps.items()},
+        "pumps": {
+            name: _pump_status(guard.pumps[name], pump.bottle) for name, pump in guard.rig.pumps.fitted().items()
+        },
     }

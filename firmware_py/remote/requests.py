@@ -19,6 +19,8 @@ FIELDS = {
     "auto": (),
     "stop": (),
     "reset": (),
+    "refill": ("pump",),
+    "batch": (),
     "note": ("text",),
     "emulate": ("action", "ph"),
 }

@@ -11,6 +11,8 @@ from phloop.firmware_py.rig.curve import with_curve
 from phloop.firmware_py.rig.law_names import LAWS
 from phloop.firmware_py.rig.limits import Limits
 from phloop.firmware_py.rig.mqtt import Mqtt
+from phloop.firmware_py.rig.notify import Notify
+from phloop.firmware_py.rig.schedule import Entry, check_schedule, find_zone
 from phloop.firmware_py.rig.wiring import Interlock, Outputs, Probe, Pumps, Sensors
 from phloop.inputs.errors import suggest
 from phloop.inputs.species import Catalogue, Liquid, Species
@@ -48,12 +50,20 @@ class Rig(Table):
     interlocks: dict[str, Interlock] = Field(default_factory=dict)
     outputs: Outputs = Field(default_factory=Outputs)
     limits: Limits = Field(default_factory=Limits)
+    schedule: list[Entry] = Field(default_factory=list)
+    timezone: str | None = None  # of the schedule and the daily totals; by default the machine's
     mqtt: Mqtt | None = None
+    notify: Notify | None = None
     plant: dict[str, Any] = Field(default_factory=dict)  # the simulator checks it
 
     @cached_property
     def catalogue(self) -> Catalogue:
         return Catalogue(self.species)
+
+    @property
+    def setpoints(self) -> list[float]:
+        """Every one that the file names."""
+        return [self.control.setpoint, *(entry.setpoint for entry in self.schedule if entry.setpoint is not None)]
 
     def reagent(self, side: str) -> Liquid:
         """What the base or acid pump delivers; water if there is no such pump."""
@@ -87,7 +97,10 @@ class Rig(Table):
         for side in self.pumps.reagents():
             self.reagent(side)
         self.feed_liquid()
-        self.limits.check(self.control.setpoint)
+        check_schedule(self.schedule)
+        find_zone(self.timezone)
+        for setpoint in self.setpoints:
+            self.limits.check(setpoint)
         for name, pump in self.pumps.fitted().items():
             if pump.min_dose > pump.max_flow * period:
                 needed = format_duration(pump.min_dose / pump.max_flow)

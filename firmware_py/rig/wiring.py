@@ -97,6 +97,7 @@ class Pump(Device):
     min_flow: Flow = Field(default=0.0, ge=0.0)  # it stalls below this, so it is pulsed
     min_dose: Volume = Field(default=0.0, ge=0.0)
     daily_limit: Volume | None = Field(default=None, gt=0.0)
+    bottle: Volume | None = Field(default=None, gt=0.0)  # what a full one holds
     ramp_time: Duration = Field(default=0.0, ge=0.0, le=86400.0)  # from off to full flow
 
     @classmethod

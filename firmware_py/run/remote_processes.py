@@ -1,4 +1,4 @@
-"""Starts the dashboard and the MQTT bridge, each as a process that reaches the controller only through its socket."""
+"""Starts the dashboard, the MQTT bridge and the messenger, each as a process that control never waits for."""
 
 import os
 import pickle
@@ -12,6 +12,7 @@ from phloop.firmware_py.remote.web.address import check_address
 from phloop.firmware_py.rig import Rig
 
 NICENESS = 10
+MESSENGER = "messenger"
 
 
 class RemoteProcess(NamedTuple):
@@ -20,6 +21,7 @@ class RemoteProcess(NamedTuple):
     module: str
     arguments: tuple[Any, ...]
     problem: str = ""  # known before it starts
+    patience: float = 3.0  # seconds that it gets to finish when the run ends
 
     def start(self) -> "subprocess.Popen[bytes]":
         """The process ends when its standard input closes, so it cannot outlive the controller."""
@@ -53,4 +55,8 @@ def plan_remote_processes(rig: Rig, state_dir: Path, web: str | None) -> list[Re
             rig.mqtt.tls_context()
         where = f"{rig.mqtt.topic} on {rig.mqtt.broker}"
         remotes.append(RemoteProcess("MQTT bridge", where, "phloop.firmware_py.remote.mqtt", (rig, state_dir)))
+    if rig.notify:
+        where = f"{len(rig.notify.urls)} of notify.urls"
+        arguments = rig.name, rig.notify.urls, rig.timezone
+        remotes.append(RemoteProcess(MESSENGER, where, "phloop.firmware_py.remote.messages", arguments, patience=15.0))
     return remotes

@@ -9,15 +9,18 @@ from typing import Any
 
 from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.control.loop import Loop
+from phloop.firmware_py.control.scheduler import Scheduler
 from phloop.firmware_py.control.warm_up import warm_up
 from phloop.firmware_py.devices.open_rig import OpenRig
 from phloop.firmware_py.guard.bounds import LONGEST_HOLD
 from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.operator.commands import Commands
 from phloop.firmware_py.operator.status import guard_status, hand_status
-from phloop.firmware_py.run.remote_processes import RemoteProcess
+from phloop.firmware_py.run.remote_processes import MESSENGER, RemoteProcess
+from phloop.firmware_py.run.reporter import Reporter
 from phloop.firmware_py.signals import Tick
 from phloop.firmware_py.state.command_socket import Server
+from phloop.firmware_py.state.daily_totals import Totals
 from phloop.firmware_py.state.folder import is_off
 from phloop.firmware_py.state.guard_log import GuardLog
 from phloop.firmware_py.state.guard_record import GuardRecord
@@ -57,7 +60,11 @@ class Runner:
         self.history = HistoryQueue(open_rig.folder, self._period, open_rig.clock.wall, say, waits=self._fast)
         self._log, self.outdated_calibrations = GuardLog(self.history), open_rig.recalibrate()
         self._remotes = [Supervised(remote.name, remote.start, remote.problem) for remote in remotes]
-        self.loop = Loop(self.controller, self.guard, open_rig.io, self)
+        self._patience_at_end = max((remote.patience for remote in remotes), default=0.0)
+        messenger = next((remote for remote in self._remotes if remote.name == MESSENGER), None)
+        self._reporter = Reporter(open_rig, messenger, self.record.crashed, self.status)
+        self.scheduler = Scheduler(self.controller, self.guard, open_rig.clock, self.record.batch)
+        self.loop = Loop(self.controller, self.guard, open_rig.io, self, self.scheduler)
         self.tick: Tick | None = None
         self.problems: list[str] = []  # pumps that could not be confirmed off at the end
         self._chores_at = self._fed_at = self._save_at = -math.inf
@@ -88,7 +95,7 @@ class Runner:
             stack.enter_context(on_signals(self.loop.stop))
             stack.callback(history.close)
             for remote in self._remotes:
-                stack.callback(remote.close)
+                stack.callback(remote.close, self._patience_at_end)
             open_rig.wait_until_ready()
             self.record.open(self.now())
             stack.callback(self._finish)
@@ -96,7 +103,8 @@ class Runner:
             how = "compiled" if COMPILED else "interpreted, without Numba"
             history.log("start", "run", f"started with law {open_rig.rig.control.law}, {how}")
             remembered = remember_rig(open_rig.folder, table, open_rig.emulate is not None) if table else ""
-            for text in filter(None, (self._resumed, remembered)):
+            crash = "the last run ended in a power cut or a crash" if self.record.crashed else ""
+            for text in filter(None, (crash, self._resumed, remembered)):
                 history.log("system", "run", text)
             self._save_at = self.now() + FIRST_SAVE
             self._note_other_alarms()
@@ -111,6 +119,7 @@ class Runner:
         for name, litres in pumped.items():
             self.guard.pumps[name].count(self.now(), litres)
         self.history.end_row(pumped, self.now())
+        self._reporter.close()
         self.history.send("learned", learned_state(self.controller))
         self.history.log("stop", "run", "; ".join(["stopped", *self.problems]))
         if problem := self.record.close(self.now(), stopped=not self.problems):
@@ -120,7 +129,7 @@ class Runner:
         unrecorded = time.monotonic() < self._writer_trouble or self.history.writer.problem
         alarms = {"disk": self.record.problem, "history": "the history is not being recorded" if unrecorded else ""}
         alarms |= {remote.name: remote.problem for remote in self._remotes}
-        alarms |= {text: text for text in self.outdated_calibrations}
+        alarms |= {text: text for text in self.outdated_calibrations} | self._reporter.bottles.alarms()
         self.guard.other_alarms = {key: text for key, text in alarms.items() if text}
 
     def status(self) -> dict[str, Any]:
@@ -142,10 +151,16 @@ class Runner:
             "setpoint_max": guard.bounds.ph_max,
             "manual_max_s": rig.limits.manual_time,
             "hold_max_s": LONGEST_HOLD,
+            "schedule": self.scheduler.status(),
+            "advice": (),
             "by_hand": self._hand and hand_status(self._hand),
             "temperature_c": readings["temperature"].value if "temperature" in readings else None,
             "readings": {name: reading._asdict() for name, reading in readings.items()},
         }
+
+    def totals(self) -> Totals:
+        self._reporter.count()
+        return self._reporter.totals.days
 
     def look(self) -> None:
         senses = self.open_rig.io.sense()
@@ -178,6 +193,7 @@ class Runner:
             self.history.log("note", "run", f"the {before.pump} pump gave {before.given / ML:.4g} mL by hand{why}")
         self._hand = guard.modes.hand or self._hand
         self._log.follow(guard, now)
+        self._reporter.follow(now)
         self._note_other_alarms()
 
     def _follow_loop(self, now: float) -> None:

@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.guard.daily_limit import Lot, Usage
 from phloop.firmware_py.guard.modes import Modes
 from phloop.firmware_py.state.folder import GUARD, RIG_COPY, Corrupt, is_off, read_json, sync_folder, write_json
 
-VERSION = 2  # 1 had no `out_of_tank`
+VERSION = 2  # 1 had no `out_of_tank`, `drawn`, `batch` or `running`
 UNRECORDED = "unrecorded"  # an empty file, which even a full disk takes: dosing went on without a record
 _CHECK_BOTTLES = "so the reagent used is unknown; check the tank and the bottles, then reset"
 
@@ -33,6 +34,8 @@ class Stored:
     setpoints: list[float] = field(default_factory=list)  # the rig file's, and the one an operator put in its place
     timers: dict[str, float] = field(default_factory=dict)
     ph: float = math.nan
+    batch: Batch | None = None
+    running: bool = False  # found true at a start, it means a crash or a power cut
 
 
 def load(folder: Path, now: float) -> Stored:
@@ -61,8 +64,12 @@ def load(folder: Path, now: float) -> Stored:
         saved.get("timers", {}),
         saved.get("ph") or math.nan,
     )
+    stored.running = saved.get("running", bool(saved["reserves"]))
+    if batch := saved.get("batch"):
+        stored.batch = Batch(written_at - batch["age"], batch["began_wall"])
     for name, lots in saved["lots"].items():
         stored.usage[name] = usage = Usage()
+        usage.drawn = saved.get("drawn", {}).get(name, 0.0)
         for left, litres in lots:
             usage.add(Lot(written_at + left, litres))
         if reserve := saved["reserves"].get(name):
@@ -86,6 +93,9 @@ def snapshot(stored: Stored, now: float, reserves: Mapping[str, float]) -> dict[
             name: [[lot.forgotten_at - now, lot.litres] for lot in usage.lots] for name, usage in stored.usage.items()
         },
         "reserves": reserves,
+        "drawn": {name: usage.drawn for name, usage in stored.usage.items()},
+        "batch": stored.batch and {"age": now - stored.batch.began, "began_wall": stored.batch.began_wall},
+        "running": stored.running,
     }
 
 

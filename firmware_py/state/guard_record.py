@@ -4,6 +4,7 @@ import math
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
+from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.state import guard_file
 from phloop.firmware_py.state.reserve import Reserve
@@ -18,7 +19,10 @@ class GuardRecord:
         """Loads the folder's record into the guard."""
         self._folder, self._guard = folder, guard
         self._stored = stored = guard_file.load(folder, now)
-        guard.modes = stored.modes
+        guard.modes, self.crashed, stored.running = stored.modes, stored.running, True
+        # A batch starts with the first run that has a profile to follow.
+        has_profile = any(entry.after is not None for entry in guard.rig.schedule)
+        stored.batch = self.batch = (stored.batch or Batch(now)) if has_profile else None
         guard.restore_timers(stored.timers, stored.ph)
         guard.update_mode(now)
         self._reserves = {}
@@ -44,8 +48,8 @@ class GuardRecord:
     def keep_setpoint(self, in_file: float, chosen: float) -> None:
         self._stored.setpoints = [in_file, chosen]
 
-    def recount(self, now: float, pump: str, litres: float) -> None:
-        self._guard.pumps[pump].daily.usage.correct(now, litres)
+    def changed(self) -> None:
+        """A count was corrected, a bottle refilled or a batch begun."""
         self._written = None
 
     def keep(self, now: float, patience: float = 0.0) -> None:
@@ -55,7 +59,13 @@ class GuardRecord:
         if not self.collect(now):
             return
         modes, in_auto = self._guard.modes, self._guard.mode == "auto"
-        facts = modes.faults, modes.hold_until, modes.out_of_tank, self._stored.setpoints
+        facts = (
+            modes.faults,
+            modes.hold_until,
+            modes.out_of_tank,
+            self._stored.setpoints,
+            self.batch and self.batch.began_wall,
+        )
         reserves_due = [reserve.follow(now, in_auto) for reserve in self._reserves.values()]
         if any(reserves_due) or self._timers_due() or facts != self._written or now >= self._due:
             self._written, self._writing = facts, self._write(now)
@@ -79,6 +89,9 @@ class GuardRecord:
         return self._disk.submit(guard_file.write, self._folder, self._snapshot(now, timers, reserves))
 
     def _snapshot(self, now: float, timers: dict[str, float], reserves: dict[str, float]) -> dict[str, object]:
+        for name, pump in self._guard.rig.pumps.fitted().items():
+            if not pump.bottle:  # so that one which is added to the rig file starts full
+                self._stored.usage[name].drawn = 0.0
         self._stored.timers, self._stored.ph = timers, self._guard.trust.frozen.ph
         return guard_file.snapshot(self._stored, now, reserves)
 
@@ -103,6 +116,7 @@ class GuardRecord:
     def close(self, now: float, stopped: bool) -> str:
         """The reserve is returned only if the pumps are known to have `stopped`. Returns what went wrong."""
         self._disk.shutdown()
+        self._stored.running = False
         reserves = {} if stopped else {name: reserve.litres for name, reserve in self._reserves.items()}
         try:
             guard_file.write(self._folder, self._snapshot(now, self._guard.timers(), reserves))

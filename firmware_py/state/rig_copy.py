@@ -36,7 +36,7 @@ def refuse_mixing(folder: Path, emulated: bool) -> None:
 
 def remember_rig(folder: Path, table: dict[str, Any], emulated: bool) -> str:
     """Returns what went wrong, if anything did; control does not depend on it."""
-    table = {key: value for key, value in table.items() if key != "mqtt"}  # which may hold a password
+    table = {key: value for key, value in table.items() if key not in ("mqtt", "notify")}  # which hold secrets
     data, problem = {"table": json.loads(json.dumps(table, default=str)), "emulated": emulated}, ""
     try:
         if read_json(folder / RIG_COPY, VERSION) == data:

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime
 
 from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.control.loop import Loop
+from phloop.firmware_py.control.scheduler import Scheduler
+from phloop.firmware_py.rig.schedule import find_zone
 from phloop.firmware_py.signals import Tick
 from phloop.firmware_py.system.clock import SimulatedClock
 from phloop.inputs.toml import BadKey, in_file
@@ -32,8 +35,10 @@ class Simulation:
                 raise BadKey("plant.duration", f"is over the limit of {MAX_TICKS:,} periods")
             self.plant = Plant(scenario, seed)
             self.controller = Controller(rig) if own is None else OwnController(rig, own)
-        clock = SimulatedClock()
-        self.loop = Loop(self.controller, simulated_guard(rig, scenario), PlantIo(rig, self.plant, clock), clock)
+        midnight = datetime(2025, 1, 6, tzinfo=find_zone(rig.timezone))  # so that a daily schedule repeats exactly
+        clock, guard = SimulatedClock(midnight.timestamp()), simulated_guard(rig, scenario)
+        scheduler = Scheduler(self.controller, guard, clock)
+        self.loop = Loop(self.controller, guard, PlantIo(rig, self.plant, clock), clock, scheduler)
         self.trace = Trace(rig.control.period, rig.control.band)
 
     def run(self, watch: Callable[[Tick], None] | None = None) -> Trace:

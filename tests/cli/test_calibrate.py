@@ -1,8 +1,10 @@
 """Which buffers a calibration took."""
 
 import io
+import json
 
 import pytest
+from support_operator import exported
 
 from phloop.firmware_py.devices.calibration import load_calibrations
 from support import RIG_TEXT
@@ -47,4 +49,48 @@ def test_a_buffer_of_6_86_is_not_taken_for_7(calibrate):
     assert (status, ph, "--buffers nist" in said) == (2, None, True)
     assert calibrate(-177.5, "1.52485V=6.86", "2.031V=4.01")[::2] == (0, 8.0)
     assert calibrate(-177.5, "1.52485V", "2.031V", flags=["--buffers=nist"])[::2] == (0, 8.0)
-    assert calibrate(-177.5, "1.5V=7.4")[0] == 2
+    assert calibrate(-177.5, "1.5V=17")[0] == 2
+
+
+def volts(ph):
+    """Of an electrode with 96 % of the slope, that reads 0.1 high at neutral."""
+    return f"{1.5 - 0.1775 * (0.1 + 0.96 * (ph - 7))}V"
+
+
+@pytest.mark.parametrize("buffers", [(4.0, 9.21), (1.68, 4.65, 7.41), (2.0, 6.5, 12.45), (7.41, 9.21, 11.0)])
+def test_buffers_of_any_value(calibrate, buffers):
+    expected = round(7 + (1 - 0.1) / 0.96, 2)
+    assert calibrate(-177.5, *(f"{volts(ph)}={ph:.2f}" for ph in buffers))[::2] == (0, expected)
+    for values in (
+        ",".join(map(str, buffers)),
+        ", ".join(map(str, buffers)),
+        "; ".join(map(str, buffers)).replace(".", ","),
+    ):
+        assert calibrate(-177.5, *map(volts, buffers), flags=[f"--buffers={values}"])[::2] == (0, expected)
+
+
+@pytest.mark.parametrize(
+    ("buffers", "words"), [("nsit", "did you mean nist"), ("6.86,7", "1 pH apart"), ("2,4,7,9", "up to three")]
+)
+def test_buffers_that_cannot_be_told_apart_are_refused(calibrate, buffers, words):
+    status, said, _ = calibrate(-177.5, "1.5V", flags=["--buffers", buffers])
+    assert (status, words in said) == (2, True)
+
+
+def test_a_trim_makes_the_tank_read_as_the_reference_and_keeps_the_slope(phloop, tmp_path):
+    def run(command, *words):
+        return phloop(
+            command, tmp_path / "rig.toml", "--emulate", "--fast", "--state", tmp_path / "state", "--json", *words
+        )
+
+    (tmp_path / "rig.toml").write_text(
+        RIG_TEXT.replace("576", "0") + '[feed]\nH3PO4 = "10 mM"\n[plant]\nstart_ph = 7.2\n'
+    )
+    before = json.loads(run("calibrate", "--buffers", "4.00 9.21")[1])["calibration"]
+    status, _, said = run("calibrate", "--trim", "7.8")
+    assert (status, "needs calibrating in buffers" in said) == (2, True)
+    after = json.loads(run("calibrate", "--trim", "7.35")[1])["calibration"]
+    assert after["slope_percent"] == before["slope_percent"]
+    run("run", "--duration", "20s")
+    readings = [float(row["ph"]) for row in exported(tmp_path / "state")]
+    assert sum(readings) / len(readings) == pytest.approx(7.35, abs=0.01)

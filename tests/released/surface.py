@@ -18,7 +18,10 @@ def flags():
         for action in parser._actions:
             for flag in action.option_strings or [action.metavar or action.dest]:
                 yield f"{command} {flag}"
-                yield from (f"{command} {flag} {choice}" for choice in action.choices or ())
+                if action.choices:
+                    yield from (f"{command} {flag} {choice}" for choice in action.choices)
+                else:  # it takes any word
+                    yield f"{command} {flag} *"
 
 
 def keys(annotation, path):

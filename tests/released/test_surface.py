@@ -19,7 +19,10 @@ OFFERED = json.loads(Path(__file__).with_name("0.1.0").joinpath("surface.json").
 @pytest.mark.parametrize("kind", ["flags", "rig_keys", "scenarios"])
 def test_no_name_is_gone(kind):
     surface = runpy.run_path(Path(__file__).with_name("surface.py"))["surface"]
-    assert set(OFFERED[kind]) - set(surface(scenario)[kind]) == set()
+    names = set(surface(scenario)[kind])
+    for name in OFFERED[kind]:
+        command_and_flag, choice = name.split()[:2], name.split()[2:]
+        assert name in names or (choice and " ".join([*command_and_flag, "*"]) in names)
 
 
 def test_no_route_or_field_is_gone(tmp_path):

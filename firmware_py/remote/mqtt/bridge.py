@@ -24,7 +24,7 @@ from phloop.firmware_py.rig.mqtt import PASSWORD_VARIABLE, Mqtt
 from phloop.firmware_py.state import command_socket
 from phloop.inputs.errors import InputError, suggest
 
-COMMANDS = ("setpoint", "hold", "auto", "stop", "reset", "note")  # not `manual`: a message can arrive late
+COMMANDS = ("setpoint", "hold", "auto", "stop", "reset", "refill", "batch", "note")  # not `manual`: it could come late
 MAX_PAYLOAD = 1024
 MAX_PACKET = 65536  # the broker drops what is larger, so it never takes up memory here
 KEEPALIVE = LONGEST_PAUSE = 15  # seconds
@@ -47,6 +47,15 @@ def parse_command(name: str, payload: bytes) -> dict[str, Any]:
     fields = value if isinstance(value, dict) else dict.fromkeys(FIELDS[name] or ("value",), value)
     check_fields(name, fields)
     return fields
+
+
+def rounded(value: Any) -> Any:
+    """To three decimals, or three digits where that is finer: Home Assistant shows and stores every digit."""
+    if isinstance(value, dict):
+        return {key: rounded(each) for key, each in value.items()}
+    if isinstance(value, float):
+        return round(value, 3) if abs(value) >= 1.0 else float(f"{value:.3g}")
+    return value
 
 
 class Bridge:
@@ -124,7 +133,7 @@ class Bridge:
         urgent = [status[key] for key in URGENT]
         if now >= self._state_due or urgent != self._urgent:
             self._state_due, self._urgent = now + self._settings.interval - 0.05, urgent
-            self.client.publish(f"{self._topic}/state", json.dumps(status), retain=True)
+            self.client.publish(f"{self._topic}/state", json.dumps(rounded(status)), retain=True)
         alarms = json.dumps({key: status[key] for key in ("alarms", "faults")})
         self._update({f"{self._topic}/alarms": alarms, f"{self._topic}/availability": "online"})
 

@@ -13,6 +13,7 @@ BUTTONS = {
     "reset": ("Reset", {}),
     "auto": ("Resume", {}),
     "hold": ("Hold 1 h", {"seconds": 3600}),
+    "batch": ("New batch", {}),
 }
 
 
@@ -31,6 +32,8 @@ def _readouts(topic: str) -> Entities:
         ),
         "sensor/mode": shown("Mode", "value_json.mode"),
         "sensor/blocked_by": shown("Blocked by", "(value_json.blocked_by | join('; '))[:255] or 'nothing'"),
+        "sensor/advice": shown("Advice", "(value_json.advice | join('; '))[:255] or 'none'"),
+        "binary_sensor/schedule": shown("Dosing hours", "'ON' if value_json.schedule.dosing else 'OFF'"),
         "binary_sensor/alarm": shown("Alarm", "'ON' if value_json.alarms else 'OFF'", device_class="problem"),
         "binary_sensor/fault": shown("Fault", "'ON' if value_json.faults else 'OFF'", device_class="problem"),
     }
@@ -41,6 +44,12 @@ def _readouts(topic: str) -> Entities:
         )
         entities[f"sensor/{pump}_used"] = measured(
             f"{name} used in 24 h", f"{keys}.used_ml", 0, unit_of_measurement="mL"
+        )
+        entities[f"sensor/{pump}_bottle"] = measured(
+            f"{name} left", f"{keys}.bottle_left_ml", 0, unit_of_measurement="mL"
+        )
+        entities[f"sensor/{pump}_days"] = measured(
+            f"{name} days left", f"{keys}.bottle_days_left", 0, unit_of_measurement="d"
         )
     return entities
 
@@ -56,9 +65,11 @@ def _controls(topic: str, status: Mapping[str, Any]) -> Entities:
         "step": 0.01,
         "mode": "box",
     }
+    buttons: dict[str, tuple[str, str, Any]] = {key: (name, key, fields) for key, (name, fields) in BUTTONS.items()}
+    buttons |= {f"{pump}_refill": (f"{pump.capitalize()} refilled", "refill", {"pump": pump}) for pump in PUMPS}
     return {"number/setpoint": setpoint} | {
-        f"button/{key}": {"name": name, "command_topic": f"{topic}/command/{key}", "payload_press": json.dumps(fields)}
-        for key, (name, fields) in BUTTONS.items()
+        f"button/{key}": {"name": name, "command_topic": f"{topic}/command/{verb}", "payload_press": json.dumps(fields)}
+        for key, (name, verb, fields) in buttons.items()
     }
 
 
@@ -66,6 +77,13 @@ def discovery_messages(settings: Mqtt, status: Mapping[str, Any]) -> dict[str, s
     """By topic. What this rig lacks gets an empty message, which removes what an earlier rig file announced."""
     readouts, controls = _readouts(settings.topic), _controls(settings.topic, status)
     absent = {f"sensor/{pump}_{what}" for pump in PUMPS if pump not in status["pumps"] for what in ("flow", "used")}
+    for pump in PUMPS:
+        if not status["pumps"].get(pump, {}).get("bottle_ml"):
+            absent |= {f"sensor/{pump}_bottle", f"sensor/{pump}_days", f"button/{pump}_refill"}
+    if not status["schedule"]:
+        absent.add("binary_sensor/schedule")
+    if not status["schedule"] or status["schedule"]["batch_s"] is None:
+        absent.add("button/batch")
     if "temperature" not in status["readings"]:
         absent.add("sensor/temperature")
     if not settings.commands:

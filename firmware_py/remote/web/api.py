@@ -27,6 +27,7 @@ from phloop.firmware_py.remote.web.gate import Gate, read_json, refusal, reply
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state import command_socket, history
 from phloop.inputs.errors import InputError, RunError
+from phloop.inputs.units import ML
 
 STATIC = Path(__file__).with_name("static")
 LONGEST_SPAN = 3660 * 86400.0
@@ -74,6 +75,7 @@ class Api:
         self._state_dir, self._calibrator = state_dir, Calibrator(rig, state_dir)
         self._status = Shared(partial(command_socket.request, state_dir, {"command": "status"}), 0.1)
         self._learned = Shared(partial(command_socket.request, state_dir, {"command": "learned"}), 1.0)
+        self._totals = Shared(partial(command_socket.request, state_dir, {"command": "totals", "days": 30}), 1.0)
         self._flush = Shared(partial(_flush, state_dir), FLUSH_EVERY)
         # Threads of their own, so that no heap of queries can make a command wait.
         self._readers, self._queries = ThreadPoolExecutor(2), 0
@@ -83,6 +85,17 @@ class Api:
 
     async def learned(self, request: Request) -> Response:
         return reply(await self._learned.get())
+
+    async def totals(self, request: Request) -> Response:
+        days = sorted((await self._totals.get())["days"].items())
+        return reply(
+            {
+                "days": [
+                    {"date": day, **{f"{pump}_ml": litres / ML for pump, litres in given.items()}}
+                    for day, given in days
+                ]
+            }
+        )
 
     async def metrics(self, request: Request) -> Response:
         return Response(metrics.render_metrics(await self._status.get()), media_type=metrics.CONTENT_TYPE)
@@ -155,6 +168,7 @@ def build_app(rig: Rig, state_dir: Path, address: Address) -> ASGIApp:
     routes = [
         Route("/api/status", api.status),
         Route("/api/learned", api.learned),
+        Route("/api/totals", api.totals),
         Route("/api/trend", api.trend),
         Route("/api/events", api.events),
         *(Route(f"/api/{name}.csv", partial(api.export, name)) for name in ("history", "events")),

@@ -27,6 +27,7 @@ def render_metrics(status: Mapping[str, Any]) -> str:
         pumps = status["pumps"].items()
         return {f'{{pump="{name}"}}': pump[key] * unit for name, pump in pumps if pump[key] is not None}
 
+    schedule = status["schedule"] or {}
     identity = f"{{rig={_quoted(status['name'])},law={_quoted(status['law'])}}}"
     families: list[tuple[str, str, Mapping[str, float | None]]] = [
         ("info", "The rig's name and control law.", {identity: 1}),
@@ -41,6 +42,11 @@ def render_metrics(status: Mapping[str, Any]) -> str:
         ("pump_used_liters", "Pumped in the last 24 hours.", by_pump("used_ml", ML)),
         ("pump_limit_liters", "The most that may be pumped in 24 hours.", by_pump("limit_ml", ML)),
         ("pumped_liters_total", "Pumped since the controller started.", by_pump("pumped_ml", ML)),
+        ("bottle_left_liters", "What is left in a pump's bottle.", by_pump("bottle_left_ml", ML)),
+        ("bottle_left_seconds", "Until it is empty, at the last day's pace.", by_pump("bottle_days_left", 86400.0)),
+        ("schedule_dosing", "1 while the schedule allows dosing.", {"": schedule.get("dosing")}),
+        ("batch_seconds", "Time since the batch began.", {"": schedule.get("batch_s")}),
+        ("advice", "Pieces of advice that are waiting.", {"": len(status["advice"])}),
         ("tick_age_seconds", "Time since the loop last ran.", {"": status["tick_age_s"]}),
         ("missed_ticks_total", "Periods skipped after an overrun.", {"": status["missed_ticks"]}),
     ]

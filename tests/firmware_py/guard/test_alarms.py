@@ -2,6 +2,7 @@ import pytest
 from support_guard import ACID, Guarded
 
 from phloop.firmware_py.guard.alarms import Alarms, Trouble
+from phloop.firmware_py.guard.rest import RESTING
 
 DELAY = {"alarm_delay": "10 s"}
 
@@ -107,3 +108,38 @@ def test_a_device_whose_reason_keeps_changing_is_still_one_alarm():
     for second in range(11):
         rig.tick(7.0, faults=(f"base pump: error: {second}", f"alarm output: error: {second}"))
     assert sorted(rig.guard.alarms) == ["alarm output: error: 10", "base pump: error: 10"]
+
+
+def test_a_slow_probes_first_reading_is_part_of_the_start():
+    rig = Guarded(limits=DELAY | {"settle_time": "30 s"})
+    rig.tick("no reading yet")
+    rig.run(25, 7.0)
+    assert (rig.guard.alarms, "settle" in rig.why) == ((), True)
+    rig.tick(7.0, interlocks=("lid",))
+    rig.run(25, 7.0)
+    assert rig.guard.alarms_by_key == {"blocked": "dosing is blocked: the interlock lid is open"}
+
+
+@pytest.mark.parametrize("comes_back", [False, True])
+def test_a_planned_rest_excuses_the_ph_and_the_interlocks_but_no_device(comes_back):
+    rig = Guarded(start=500.0, limits={"alarm_delay": "0 s", "response_time": "10 s", "max_jump": 9})
+    rig.guard.rest.follow(rig.now, RESTING)
+    assert (rig.tick(9.0), rig.for_law != rig.for_law) == (0.0, True)
+    rig.tick(9.0, interlocks=("circulation",), faults=("base pump: no answer",))
+    assert rig.guard.alarms == ("base pump: no answer",)
+    rig.guard.rest.follow(rig.now, "")
+    raised = [(rig.tick(7.0 if comes_back and second == 4 else 9.0, 0.0), rig.command.alarm)[1] for second in range(22)]
+    assert raised.index(True) == (5 if comes_back else 20)
+
+
+def test_a_schedule_that_cannot_be_followed_is_an_alarm_and_excuses_nothing():
+    rig = Guarded(limits={"alarm_delay": "0 s"})
+    for _ in range(2):
+        rig.guard.rest.follow(rig.now, "no clock")
+    assert (rig.tick(9.0), set(rig.guard.alarms)) == (0.0, {"the pH is high", "dosing is blocked: no clock"})
+
+
+def test_a_daily_limit_is_one_alarm_however_long_it_blocks():
+    rig = Guarded(limits=DELAY, pumps={"base": {"daily_limit": "1 mL"}})
+    rig.run(20, 7.0)
+    assert rig.guard.alarms == ("the base pump has reached its daily limit",)

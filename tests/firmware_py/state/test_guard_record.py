@@ -256,7 +256,8 @@ def test_a_pump_at_rest_gives_its_reserve_back_but_not_again_and_again(tmp_path)
 def test_a_reserve_always_covers_the_order_that_is_running(tmp_path):
     rig = start(tmp_path)
     dose(rig, 5)
-    rig.record.recount(rig.now, "base", 1.0)
+    rig.guard.pumps["base"].daily.usage.correct(rig.now, 1.0)
+    rig.record.changed()
     rig.record.keep(rig.now, 30.0)
     assert used(start(tmp_path)) == pytest.approx(1.0 + MAX_FLOW)
     rig.record.close(rig.now, stopped=False)
@@ -268,7 +269,8 @@ def test_a_correction_is_stored_at_once_and_a_quiet_record_hourly(tmp_path, monk
     for seconds, count in ((0.0, 1), (3599.0, 1), (3600.0, 2)):
         rig.record.keep(rig.now + seconds, 30.0)
         assert len(writes) == count
-    rig.record.recount(rig.now + 3600.0, "base", 0.25)
+    rig.guard.pumps["base"].daily.usage.correct(rig.now + 3600.0, 0.25)
+    rig.record.changed()
     rig.record.keep(rig.now + 3600.0, 30.0)
     assert writes[-1]["lots"]["base"] == [[87300.0, 0.25]]
 

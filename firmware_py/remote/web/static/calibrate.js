@@ -37,8 +37,8 @@ function opening() {
     : "You need a measuring cylinder. The pump will run at up to three speeds.";
   return {
     text: `${text} Dosing is held from the start until you say that all is back in place.`,
-    show: isProbe(name) ? ["buffers"] : [],
-    onward: ["Start", () => act("start", { name, buffers: fields.buffers.value })],
+    show: isProbe(name) ? ["buffers", "values"] : [],
+    onward: ["Start", () => act("start", { name, buffers: fields.values.value.trim() || fields.buffers.value })],
   };
 }
 
@@ -127,7 +127,7 @@ export function showCalibration(latest) {
   write($("calibrate-live"), screen.live ?? "");
   Object.assign($("calibrate-live"), { hidden: !screen.live }).dataset.tone = screen.tone ?? "";
   showDips(screen.dips ?? []);
-  for (const control of ["buffers", "seconds", "ml", "abandon", "halt", "save"]) {
+  for (const control of ["buffers", "values", "seconds", "ml", "abandon", "halt", "save"]) {
     (fields[control].closest("label") ?? fields[control]).hidden = !screen.show.includes(control);
   }
   write(fields.onward, screen.onward?.[0] ?? "");

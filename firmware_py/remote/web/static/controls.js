@@ -89,7 +89,12 @@ export function wireControls(latest, trend) {
     on(button, () => post("api/emulate", { action: button.value }).then(() => toast(DISTURBED[button.value])));
   }
   for (const button of document.querySelectorAll("dialog .close")) on(button, () => button.closest("dialog").close());
-  $("devices").addEventListener("click", ({ target }) => target.value && openCalibration(target.value));
+  $("devices").addEventListener("click", ({ target }) => {
+    if (target.matches(".calibrate")) openCalibration(target.value);
+    else if (target.value && confirm(`Is the ${target.value} bottle full again?`))
+      post("api/refill", { pump: target.value }).catch((error) => toast(error.message, "bad"));
+  });
+  on($("new-batch"), () => confirm("Start the batch's profile from its beginning?") && post("api/batch"));
   wireManual(latest);
   wireTrend(trend);
 }

@@ -18,7 +18,8 @@ export const title = (name) => PROBES[name] ?? SENSORS[name]?.[0] ?? `${capital(
 function fill(name, { tone, figure, detail = "", troubles = [], age }) {
   if (!rows.has(name)) {
     rows.set(name, $("devices").appendChild($("device").content.firstElementChild.cloneNode(true)));
-    Object.assign(rows.get(name).querySelector("button"), { value: name, ariaLabel: `Calibrate: ${title(name)}` });
+    Object.assign(rows.get(name).querySelector(".calibrate"), { value: name, ariaLabel: `Calibrate: ${title(name)}` });
+    Object.assign(rows.get(name).querySelector(".bottle button"), { value: name, ariaLabel: `Refilled: ${title(name)}` });
   }
   const part = (kind) => rows.get(name).querySelector(kind);
   part(".dot").className = `dot ${tone}`;
@@ -52,6 +53,9 @@ export function showDevices(status, calibrations) {
     const share = pump.limit_ml ? Math.min(pump.used_ml / pump.limit_ml, 1) : 0;
     Object.assign(part(".bar"), { hidden: !limit, className: `bar ${share >= LOW_ON_REAGENT ? "bad" : name}` });
     part(".bar div").style.width = `${100 * share}%`;
+    const days = pump.bottle_days_left === null ? "" : `, about ${duration(86400 * pump.bottle_days_left)}`;
+    part(".bottle").hidden = !pump.bottle_ml;
+    if (pump.bottle_ml) write(part(".bottle span"), `${volume(pump.bottle_left_ml)} left in the bottle${days}`);
   }
   for (const name of [...Object.keys(PROBES), ...Object.keys(SENSORS)].filter((each) => each in status.readings)) {
     const reading = status.readings[name];

@@ -7,12 +7,13 @@ import { drawCurve } from "./curve.js";
 import { showDevices } from "./devices.js";
 import { blankNow, plain, showNow } from "./now.js";
 import { $, capital, duration, html, moment, second, write } from "./show.js";
+import { drawTotals } from "./totals.js";
 import { Trend, eventTone } from "./trend.js";
 
 const STALE = 3000; // ms without an answer
 const LISTED_EVENTS = 60;
 const trend = new Trend();
-let [status, learned] = [null, undefined];
+let [status, learned, days] = [null, undefined, []];
 let [heard, problem, live] = [Date.now(), "", false];
 
 function showConnection() {
@@ -26,7 +27,7 @@ function showConnection() {
   $("connection").className = live ? "good" : "bad";
   write($("connection-text"), live ? "Live" : "Not live");
   $("lost").hidden = live || $("sign-in").open;
-  if (live && !wasLive) [loadTrend, loadCalibration, loadCurve, loadEvents].forEach(refresh);
+  if (live && !wasLive) [loadTrend, loadTotals, loadCalibration, loadCurve, loadEvents].forEach(refresh);
   if (live) return;
   const why = problem || (fresh ? `the control loop has not run for ${duration(status.tick_age_s)}` : "no answer");
   write($("lost"), `Not live: ${why}.${status ? ` The last reading was at ${second(status.time)}.` : ""}`);
@@ -40,6 +41,7 @@ function render() {
   showDevices(status, calibration.devices);
   showCalibration(status);
   trend.extend(status);
+  drawTotals(days);
   if (learned !== undefined) drawCurve(learned, status);
 }
 
@@ -71,6 +73,7 @@ async function loadStatus() {
 
 const loadCurve = async () => ({ learned } = await get("api/learned"));
 const loadEvents = async () => showEvents((await get("api/events")).events);
+const loadTotals = async () => (days = (await get("api/totals")).days);
 const loadTrend = () => trend.load();
 
 const loading = new Set();
@@ -93,7 +96,7 @@ wireControls(() => status, trend);
 setInterval(refresh, 500, loadStatus);
 setInterval(() => calibration.session && refresh(loadCalibration), 500);
 setInterval(refreshAll, 2500);
-setInterval(refresh, 30000, loadTrend);
+setInterval(() => [loadTrend, loadTotals].forEach(refresh), 30000);
 setInterval(showConnection, 500);
 document.addEventListener("commanded", refreshAll);
 document.addEventListener("visibilitychange", () => (showConnection(), refreshAll()));

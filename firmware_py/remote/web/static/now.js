@@ -54,6 +54,7 @@ function story(status, calibrating) {
       ];
     }
   }
+  if (blocks[0]?.startsWith("Outside the schedule")) return ["", "Resting", [blocks[0]]];
   if (blocks.length) return ["warn", dosing(status) ? "Dosing is limited" : "Not dosing", blocks];
   const [headline, line] = automatic(status);
   return [Math.abs(status.ph - status.setpoint) <= NEAR ? "good" : "", headline, [line]];
@@ -79,11 +80,16 @@ export function showNow(status, calibrating) {
   writeList($("reasons"), [...lines, ...alarms]);
   Object.assign($("next"), { hidden: !next, value: next?.[1] });
   write($("next"), next?.[0] ?? "");
-  write($("setpoint-range"), `from ${+fixed(status.setpoint_min, 2)} to ${+fixed(status.setpoint_max, 2)}`);
+  const range = `from ${+fixed(status.setpoint_min, 2)} to ${+fixed(status.setpoint_max, 2)}`;
+  write($("setpoint-range"), status.schedule?.overridden ? "until the schedule's next" : range);
   // defaultValue shows until the operator types, and again once the form is reset.
   const setpoint = fixed(status.setpoint, 2);
   if ($("setpoint").defaultValue !== setpoint) $("setpoint").defaultValue = setpoint;
   for (const id of ["open-hold", "open-manual"]) $(id).disabled = calibrating || ["off", "fault"].includes(status.mode);
+  writeList($("advice"), status.advice.map(plain));
+  const batch = status.schedule?.batch_s ?? null;
+  $("batch").hidden = batch === null;
+  if (batch !== null) write($("batch-age"), `${duration(Math.floor(batch))} into the batch`);
   write($("law"), `law: ${status.law}`);
   $("emulator").hidden = !status.emulated;
 }

@@ -1,0 +1,9 @@
+"""When the batch began, from which a schedule's `after` entries count."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Batch:
+    began: float  # monotonic
+    began_wall: float | None = None  # once the clock has been trusted

@@ -1,0 +1,1 @@
+"""The messenger: a process of its own, and the only one that imports Apprise."""
