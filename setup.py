@@ -20,7 +20,6 @@ EVERYWHERE = [
     "starlette>=1.0,<2",
     "uvicorn>=0.30",
     "python-calamine>=0.4",
-    "openpyxl>=3.1",
     "adafruit-circuitpython-ads1x15>=3.0,<4; sys_platform == 'linux'",
     "adafruit-circuitpython-mcp4725>=1.4; sys_platform == 'linux'",
     "adafruit-extended-bus>=1.0; sys_platform == 'linux'",

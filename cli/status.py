@@ -44,6 +44,8 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         if pump["bottle_ml"]:
             days = "" if pump["bottle_days_left"] is None else f", about {pump['bottle_days_left']:.1f} days"
             lines.append((f"{name} bottle", f"{pump['bottle_left_ml']:.0f} of {pump['bottle_ml']:.6g} mL left{days}"))
+    if status.get("mixing") is not None:
+        lines.append(("mixer", "on" if status["mixing"] else "off"))
     if schedule := status.get("schedule"):
         batch = "" if schedule["batch_s"] is None else f"; {format_duration(round(schedule['batch_s']))} into the batch"
         by_hand = "; the setpoint is set by hand until the next entry" if schedule["overridden"] else ""
@@ -66,5 +68,5 @@ def main(args: argparse.Namespace) -> int:
         print_json(status)
     else:
         for label, text in _lines(status):
-            print(f"{label:<12}{text}")
+            print(f"{label:<11} {text}")
     return 0

@@ -34,6 +34,7 @@ class Command(NamedTuple):
     orders: Mapping[str, Order]  # by pump; any other is off
     expires: float  # monotonic time at which the pumps and the heartbeat stop, unless a new command has come
     alarm: bool = False
+    mixer: bool = False
 
 
 class Io(Protocol):

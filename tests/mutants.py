@@ -22,7 +22,7 @@ from mutmut.mutation.file_mutation import create_mutations
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE, TESTS = ROOT / "firmware_py", ROOT / "tests" / "firmware_py"
-QUICK = ["guard", "trust", "alarms", "hand_dose", "daily_limit"]
+QUICK = ["guard", "trust", "alarms", "hand_dose", "daily_limit", "switching"]
 # Each file, with the tests that must kill its mutants.
 MUTATED = {f"guard/{path.stem}": QUICK for path in sorted(SOURCE.glob("guard/[a-z]*.py"))}
 MUTATED |= {f"guard/{name}": ["no_effect"] for name in ("no_effect", "pause_test", "progress", "blocks")}
@@ -31,6 +31,7 @@ MUTATED |= {f"guard/{name}": [*QUICK, "guard_record", "no_effect"] for name in (
 MUTATED |= {f"guard/{name}": [*QUICK, "guard_record"] for name in ("approval", "frozen")}
 MUTATED |= {f"state/{name}": ["guard_record"] for name in ("guard_file", "guard_record", "reserve")}
 MUTATED |= {"guard/alarms": ["alarms"], "guard/rest": ["alarms"], "guard/troubles": [*QUICK, "no_effect"]}
+MUTATED |= {"guard/switching": ["switching"], "guard/mixer": ["switching"]}
 MUTATED |= {"devices/pumping": ["pumping"]}
 ENDLESS = 20  # seconds of CPU in one test, or three times that in all, after which a mutant counts as killed
 

@@ -108,6 +108,7 @@ class Devices(_Pumps):
         self._converters = {name: sensor.converter(name) for name, sensor in sensors.items()}
         self._inputs = [*self._interlocks, *self._sensors.values()]
         self._ticking_until = self._beat_at = -math.inf
+        self._mixing = False
         self._tripped: set[str] = set()  # interlocks seen open since the last tick
         for output in self._outputs.values():
             output.request()
@@ -173,6 +174,16 @@ class Devices(_Pumps):
         self._ticking_until = command.expires
         if alarm := self._outputs.get("alarm"):
             alarm.set(command.alarm)
+        self._mix(command.mixer)
+
+    def _mix(self, on: bool) -> None:
+        self._mixing = on
+        if mixer := self._outputs.get("mixer"):
+            mixer.set(on)
+
+    def off(self) -> list[str]:
+        self._mix(False)
+        return super().off()
 
     def _end_doses(self, now: float) -> None:
         for pump in self._pumps.values():
@@ -200,7 +211,9 @@ class Devices(_Pumps):
             self._tripped |= tripped
             for pump in dosing:
                 pump.stop()
-        due = self._beat(now)
+        if self._mixing and now >= self._ticking_until:
+            self._mix(False)
+        due = min(self._beat(now), self._ticking_until if self._mixing else math.inf)
         for pump in self._pumps.values():
             if now >= pump.due(self._refresh):
                 pump.request()

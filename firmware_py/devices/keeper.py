@@ -28,20 +28,20 @@ def _serve(link: socket.socket, devices: Devices, folder: Path) -> None:
         now = clock.now()
         if now >= look_at:
             off, look_at = is_off(folder), now + LOOK_EVERY
-            if off and command.orders:
-                devices.drive(command := command._replace(orders={}))
+            if off and (command.orders or command.mixer):
+                devices.drive(command := command._replace(orders={}, mixer=False))
         if not select.select([link], [], [], max(min(devices.service(now), look_at) - clock.now(), 0.0))[0]:
             continue
         verb, content = pickle.loads(link.recv(MAX_MESSAGE))
         if verb == "drive":
             off = off and is_off(folder)
-            devices.drive(command := content._replace(orders={}) if off else content)
+            devices.drive(command := content._replace(orders={}, mixer=False) if off else content)
         elif verb == "calibrations":
             devices.calibrations = content
         elif verb == "sense":
             link.send(pickle.dumps(devices.sense()))
         elif verb == "off":
-            command = command._replace(orders={})
+            command = command._replace(orders={}, mixer=False)
             link.send(pickle.dumps(devices.off()))
         else:
             link.send(pickle.dumps("alive"))

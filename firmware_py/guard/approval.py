@@ -6,6 +6,7 @@ from phloop.firmware_py.guard.bounds import LEASE_PERIODS
 from phloop.firmware_py.guard.daily_limit import DailyLimit
 from phloop.firmware_py.guard.dose_plan import Plan, Planner
 from phloop.firmware_py.guard.pump_curve import PumpCurve
+from phloop.firmware_py.guard.switching import Switching
 from phloop.firmware_py.rig.wiring import Pump
 from phloop.firmware_py.signals import Order
 
@@ -16,6 +17,7 @@ class GuardedPump:
     def __init__(self, name: str, pump: Pump, period: float) -> None:
         self._pump, self._period, self.max_flow = pump, period, pump.max_flow
         self.daily = DailyLimit(name, pump.daily_limit)
+        self.switching = Switching(pump, period)
         self.use_curve(PumpCurve.nominal(pump))
         self.covered = math.inf  # the count up to which a crash would refund nothing
         self.wanted, self.wanted_at = 0.0, -math.inf  # the last flow that was asked for
@@ -55,6 +57,17 @@ class GuardedPump:
         if self.at_limit:
             return f"{self.daily.reached_text}: {self.daily.way_out(now, self.planner.least_dose)}"
         return WAITING_FOR_DISK if self.most < self.planner.least_dose else ""
+
+    def stop(self, now: float) -> None:
+        """What was saved up is not owed after a stop."""
+        self.planner.forget()
+        self.switching.stop(now)
+
+    def plan(self, now: float, flow: float) -> Plan | None:
+        top = self.planner.top_flow
+        share = self.switching.shape(now, flow / top)
+        self.want(now, max(flow, share * top))
+        return self.planner.for_period(share * top, self.most) if share else None
 
     def want(self, now: float, flow: float) -> None:
         self.wanted, self.wanted_at = min(flow, self.planner.top_flow), now

@@ -4,8 +4,6 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from phloop.inputs.units import format_duration
-
 DAY = 86400.0
 LOT = 900.0  # seconds of dosing that are counted together; a lot is forgotten a day after its end
 CRUMB = 0.002  # of the limit; with less than this left, it counts as reached
@@ -60,7 +58,7 @@ class DailyLimit:
     def __init__(self, name: str, limit: float | None) -> None:
         self.limit, self.usage = limit or math.inf, Usage()
         self.reached_text = f"the {name} pump has reached its daily limit"
-        self._name, self._crumb = name, CRUMB * (limit or 0.0)
+        self._name, self._crumb = name, CRUMB * limit if limit else 0.0
         self.pumped = 0.0  # litres since the start, as the pump's side counts them
 
     def count(self, now: float, pumped: float) -> float:
@@ -85,6 +83,6 @@ class DailyLimit:
         for lot in self.usage.lots:
             room += lot.litres
             if room >= max(litres, self._crumb):
-                wait = format_duration(3600.0 * math.ceil((lot.forgotten_at - now) / 3600.0))
-                return f"it frees within {wait}; if the count is wrong, correct it with `phloop recount`"
+                hours = math.ceil((lot.forgotten_at - now) / 3600.0)
+                return f"it frees within {hours} h; if the count is wrong, correct it with `phloop recount`"
         return f"raise pumps.{self._name}.daily_limit, or ask for less"

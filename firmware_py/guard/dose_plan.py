@@ -32,7 +32,6 @@ class Planner:
         return max(math.ceil(speed * self._steps * NEARLY), 1) / self._steps
 
     def forget(self) -> None:
-        """What was saved up is not owed after a stop."""
         self._saved_up = 0.0
 
     def for_period(self, flow: float, most: float) -> Plan | None:

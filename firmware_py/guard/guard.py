@@ -8,6 +8,7 @@ from phloop.firmware_py.guard.approval import GuardedPump
 from phloop.firmware_py.guard.bounds import LEASE_PERIODS, Bounds, bounds_of, litres_for_molar
 from phloop.firmware_py.guard.frozen import FROZEN
 from phloop.firmware_py.guard.hand_dose import HandDose
+from phloop.firmware_py.guard.mixer import Mixer
 from phloop.firmware_py.guard.modes import OUT_OF_TANK, Modes
 from phloop.firmware_py.guard.no_effect import NoEffect
 from phloop.firmware_py.guard.ph_limits import beyond_limit, ph_trouble
@@ -35,6 +36,7 @@ class Guard:
             for name, response_time in self.bounds.response_times.items()
         }
         self.rest = Rest(recovery=2.0 * max(self.bounds.response_times.values()))
+        self.mixer = Mixer(rig.outputs.mixer.run_on if rig.outputs.mixer else 0.0)
         self.mode = "auto"
         self.blocked_by: tuple[str, ...] = ()
         self.other_alarms: Mapping[str, str] = {}  # by key, for what only the run can know of
@@ -136,24 +138,27 @@ class Guard:
         orders: dict[str, Order | None] = {}
         for name, pump in self.pumps.items():
             pump.flow = 0.0
-            if free and wanted[name] > 0.0:
+            if not free or wanted[name] < 0.0:
+                pump.stop(now)
+            elif wanted[name] or pump.switching.is_on:
                 orders[name] = self._order_for_law(now, name, wanted[name])
-            elif not free or wanted[name] < 0.0:
-                pump.planner.forget()
         if hand := self.modes.hand:
             orders[hand.pump] = hand.order(now, self.pumps[hand.pump], self._lease)
         self._raise_alarms(now, setpoint)
         approved = {name: order for name, order in orders.items() if order}
-        return Command(approved, now + self._lease, bool(self.alarms or self.faults))
+        dosing = self._dosing_tank and approved.keys() & SIGNS.keys()
+        self.mixer.follow(now, now + self.period if dosing else None, not (self._hardware or self.modes.off))
+        return Command(approved, now + self._lease, bool(self.alarms or self.faults), self.mixer.is_on)
 
     def _order_for_law(self, now: float, name: str, flow: float) -> Order | None:
         pump, paused = self.pumps[name], name in self.effects and self.effects[name].paused
-        pump.want(now, flow)
         refusal = beyond_limit(self.bounds, name, self.ph) or pump.refusal(now)
         if refusal or paused:
             self.blocked_by += (refusal or f"the {name} pump is paused briefly, to see whether it has any effect",)
+            pump.want(now, flow)  # so that the disk is asked for a reserve
+            pump.stop(now)
             return None
-        plan = pump.planner.for_period(flow, pump.most)
+        plan = pump.plan(now, flow)
         return plan and pump.approve(now, plan, priming=False)
 
     def _raise_alarms(self, now: float, setpoint: float) -> None:

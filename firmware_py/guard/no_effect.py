@@ -80,6 +80,8 @@ class NoEffect:
         telling = min(molarity * self._litres_for_molar, 0.5 * top_flow * self._wait)
         if not (near and self._steady):
             self._count(litres / telling * self._wait, seconds)
+        if self._test:
+            self._test.feel(level)
         if block := self._blocks.add(level, litres, seconds):
             self._watched.append(block)
             self._judge(goal, top_flow)
@@ -114,15 +116,17 @@ class NoEffect:
             self._arrive()
         elif self._progress.leapt(median(recent)) or (overdue and self._progress.gained_steadily(self._last(1.25)[0])):
             self._trust()
-        self._steady = not (flat_out or self._test) and 0.0 < flow <= GROWN * self._usual_flow
+        if not self._usual_flow and len(self._watched) >= BLOCKS // 2 and min(longer) >= goal - NEAR:
+            self._usual_flow = longer_flow  # a law that has an offset from the start never arrives
+        self._steady = not (flat_out or self._test) and flow < GROWN * self._usual_flow
 
     def _begin_test(self, telling: float) -> None:
         """The longer it took to give a telling dose, the longer the pauses must be to show."""
         given = accumulate(block.flow * self._block_time for block in reversed(self._watched))
         took = next((count for count, litres in enumerate(given, 1) if litres >= telling), len(self._watched))
         if len(self._watched) >= FEWEST_BEFORE:
-            self._test = PauseTest([block.level for block in self._watched], max(took // BLOCKS, 1))
-            self._unproven_before, self._flow_before = self.unproven, self._last(0.5)[1]
+            self._test = PauseTest(list(self._watched), max(took // BLOCKS, 1))
+            self._unproven_before, self._flow_before = self.unproven, self._last(0.25)[1]
 
     def _follow(self, test: PauseTest, block: Block) -> None:
         test.add(block.level)

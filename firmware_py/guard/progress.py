@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate
 from statistics import median
 
 LEAP = 1.0  # pH gained in any way
 STEADY_GAIN, SETBACK = 0.1, 0.07  # pH gained over a whole response_time, and the share of it that may slip meanwhile
 SLOWED = 0.85  # of its pace before; the pauses take a third of the dose
-STEPS = 8
+STEPS, ENDS = 8, 4  # parts that a stretch is judged in; blocks that stand for a moment of it
 
 
 class Progress:
@@ -24,19 +23,19 @@ class Progress:
     def gained_steadily(self, levels: Sequence[float]) -> bool:
         size = max(len(levels) // STEPS, 1)
         steps = [median(levels[start : start + size]) for start in range(len(levels) % size, len(levels), size)]
-        if len(steps) < STEPS // 2:
+        if len(steps) < ENDS:
             return False
         gain = steps[-1] - max(steps[0], self._credited - STEADY_GAIN / 2.0)
-        setback = max(best - step for best, step in zip(accumulate(steps, max), steps, strict=True))
+        setback = max(max(steps[: at + 1]) - step for at, step in enumerate(steps))
         spread_out = steps[-2] - steps[1] >= gain / 3.0  # a glitch at either end is no gain
         return self._credit(steps[-1], gain >= STEADY_GAIN and setback <= SETBACK * gain and spread_out)
 
     def slowed_by_pauses(self, levels: Sequence[float]) -> bool:
         """For a pump too slow to leave a notch, and paused in the second half of `levels`. A drift keeps its pace."""
-        size = max(len(levels) // STEPS // 2, 1)
-        first, middle, last = (
-            median(levels[at : at + size]) for at in (0, (len(levels) - size) // 2, len(levels) - size)
-        )
+        half = len(levels) // 2
+        if half < ENDS:
+            return False
+        first, middle, last = (median(levels[at : at + ENDS]) for at in (0, half - ENDS // 2, len(levels) - ENDS))
         return last - middle < SLOWED * (middle - first) and self.gained_steadily(levels)
 
     def _credit(self, level: float, earned: bool) -> bool:

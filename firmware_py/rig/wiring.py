@@ -86,9 +86,14 @@ class Output(Device):
     kind = "output"
 
 
+class MixerOutput(Output):
+    run_on: Duration = Field(default=60.0, ge=0.0, le=86400.0)  # after each dose
+
+
 class Outputs(Table):
     heartbeat: Output | None = None
     alarm: Output | None = None
+    mixer: MixerOutput | None = None
 
 
 class Pump(Device):
@@ -97,6 +102,8 @@ class Pump(Device):
     min_flow: Flow = Field(default=0.0, ge=0.0)  # it stalls below this, so it is pulsed
     min_dose: Volume = Field(default=0.0, ge=0.0)
     daily_limit: Volume | None = Field(default=None, gt=0.0)
+    min_on: Duration = Field(default=0.0, ge=0.0, le=3600.0)  # for a relay or a valve
+    min_off: Duration = Field(default=0.0, ge=0.0, le=3600.0)
     bottle: Volume | None = Field(default=None, gt=0.0)  # what a full one holds
     ramp_time: Duration = Field(default=0.0, ge=0.0, le=86400.0)  # from off to full flow
 
@@ -109,6 +116,9 @@ class Pump(Device):
     def _check_range(self) -> Self:
         if self.min_flow > self.max_flow:
             raise BadKey("min_flow", "must not be above max_flow")
+        if (self.min_on or self.min_off) and self.min_flow < self.max_flow:
+            key = "min_on" if self.min_on else "min_off"
+            raise BadKey(key, "is for a pump with one speed: a relay, or one whose min_flow is its max_flow")
         return self
 
     def least_dose(self, period: float) -> float:

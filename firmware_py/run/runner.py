@@ -152,6 +152,7 @@ class Runner:
             "manual_max_s": rig.limits.manual_time,
             "hold_max_s": LONGEST_HOLD,
             "schedule": self.scheduler.status(),
+            "mixing": guard.mixer.is_on if rig.outputs.mixer else None,
             "advice": (),
             "by_hand": self._hand and hand_status(self._hand),
             "temperature_c": readings["temperature"].value if "temperature" in readings else None,

@@ -29,7 +29,7 @@ MAX_PAYLOAD = 1024
 MAX_PACKET = 65536  # the broker drops what is larger, so it never takes up memory here
 KEEPALIVE = LONGEST_PAUSE = 15  # seconds
 V5, V3 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
-URGENT = ("setpoint", "mode", "blocked_by", "alarms", "faults")  # a change is published without waiting
+URGENT = ("setpoint", "mode", "blocked_by", "alarms", "faults", "mixing")  # a change is published without waiting
 
 
 def parse_command(name: str, payload: bytes) -> dict[str, Any]:

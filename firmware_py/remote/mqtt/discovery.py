@@ -34,6 +34,7 @@ def _readouts(topic: str) -> Entities:
         "sensor/blocked_by": shown("Blocked by", "(value_json.blocked_by | join('; '))[:255] or 'nothing'"),
         "sensor/advice": shown("Advice", "(value_json.advice | join('; '))[:255] or 'none'"),
         "binary_sensor/schedule": shown("Dosing hours", "'ON' if value_json.schedule.dosing else 'OFF'"),
+        "binary_sensor/mixer": shown("Mixer", "'ON' if value_json.mixing else 'OFF'", device_class="running"),
         "binary_sensor/alarm": shown("Alarm", "'ON' if value_json.alarms else 'OFF'", device_class="problem"),
         "binary_sensor/fault": shown("Fault", "'ON' if value_json.faults else 'OFF'", device_class="problem"),
     }
@@ -80,6 +81,8 @@ def discovery_messages(settings: Mqtt, status: Mapping[str, Any]) -> dict[str, s
     for pump in PUMPS:
         if not status["pumps"].get(pump, {}).get("bottle_ml"):
             absent |= {f"sensor/{pump}_bottle", f"sensor/{pump}_days", f"button/{pump}_refill"}
+    if status["mixing"] is None:
+        absent.add("binary_sensor/mixer")
     if not status["schedule"]:
         absent.add("binary_sensor/schedule")
     if not status["schedule"] or status["schedule"]["batch_s"] is None:

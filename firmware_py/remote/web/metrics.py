@@ -46,6 +46,7 @@ def render_metrics(status: Mapping[str, Any]) -> str:
         ("bottle_left_seconds", "Until it is empty, at the last day's pace.", by_pump("bottle_days_left", 86400.0)),
         ("schedule_dosing", "1 while the schedule allows dosing.", {"": schedule.get("dosing")}),
         ("batch_seconds", "Time since the batch began.", {"": schedule.get("batch_s")}),
+        ("mixing", "1 while the mixer runs.", {"": status["mixing"]}),
         ("advice", "Pieces of advice that are waiting.", {"": len(status["advice"])}),
         ("tick_age_seconds", "Time since the loop last ran.", {"": status["tick_age_s"]}),
         ("missed_ticks_total", "Periods skipped after an overrun.", {"": status["missed_ticks"]}),

@@ -86,6 +86,17 @@ def test_there_is_no_heartbeat_while_a_pump_may_be_running_unbidden(ml_min):
         assert heartbeat.changes == 20
 
 
+def test_the_mixer_stops_when_its_command_expires_and_with_the_pumps():
+    with Rigged(outputs={"mixer": {}}) as rigged:
+        mixer, devices = rigged.emulator.terminals["outputs.mixer"], rigged.open()
+        for stop in (lambda: rigged.wait(0.2), devices.off):
+            devices.drive(Command({}, rigged.clock.now() + 2.0, mixer=True))
+            rigged.wait(1.9)
+            assert mixer.level == 1.0
+            stop()
+            assert mixer.level == 0.0
+
+
 def test_the_alarm_output_follows_the_command():
     with Rigged(outputs={"alarm": MODBUS | {"register": 9, "table": "coil"}}) as rigged:
         for alarm in (False, True, False):

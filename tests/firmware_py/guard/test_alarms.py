@@ -106,8 +106,8 @@ def test_an_alarm_that_flaps_stays_on_for_a_minute_and_keeps_its_words():
 def test_a_device_whose_reason_keeps_changing_is_still_one_alarm():
     rig = Guarded(limits=DELAY)
     for second in range(11):
-        rig.tick(7.0, faults=(f"base pump: error: {second}", f"alarm output: error: {second}"))
-    assert sorted(rig.guard.alarms) == ["alarm output: error: 10", "base pump: error: 10"]
+        rig.tick(7.0, faults=(f"base pump: {second}: error", f"alarm output: {second}: error"))
+    assert sorted(rig.guard.alarms) == ["alarm output: 10: error", "base pump: 10: error"]
 
 
 def test_a_slow_probes_first_reading_is_part_of_the_start():

@@ -9,7 +9,7 @@ DAY, HOUR = 86400.0, 3600.0
 def test_the_limit_is_reached_exactly_and_rolls_on():
     rig = Guarded(control={"period": "60 s"}, pumps={"base": {"daily_limit": "1.02 L"}})
     assert rig.run(1440, 7.0)[:22] == pytest.approx([HALF] * 20 + [0.02 / 60, 0.0])
-    assert rig.why.startswith("the base pump has reached its daily limit: it frees within 60 min;")
+    assert rig.why.startswith("the base pump has reached its daily limit: it frees within 1 h;")
     assert rig.guard.alarms == ("the base pump has reached its daily limit",)
     rig.run(60, 7.0)
     assert rig.pumped["base"] == pytest.approx(2.04)
@@ -42,6 +42,7 @@ def test_a_refusal_says_when_there_will_be_room():
         daily.count(hours * HOUR, pumped)
     for litres, hours in ((1.0, 15), (1.5, 20), (5.0, 20), (10.0, 23)):
         assert daily.way_out(10 * HOUR, litres).startswith(f"it frees within {hours} h; ")
+    assert daily.way_out(9 * HOUR + 899, 1.0).startswith("it frees within 16 h; ")
     assert "raise pumps.acid.daily_limit" in daily.way_out(10 * HOUR, 10.5)
 
 
@@ -54,6 +55,7 @@ def test_a_correction_keeps_the_newest_reagent(litres, lots):
     daily.count(HOUR, 6.0)
     daily.usage.correct(2 * HOUR, litres)
     assert ([lot.litres for lot in daily.usage.lots], daily.usage.litres) == (lots, litres)
+    assert daily.usage.drawn == 6.0  # the bottle has its own way to be corrected
 
 
 def test_nothing_is_approved_beyond_what_the_disk_covers():

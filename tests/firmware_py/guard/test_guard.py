@@ -125,3 +125,20 @@ def test_the_default_hard_limits_enclose_the_setpoint_and_bound_an_operators(con
     for setpoint in (low - 0.01, high + 0.01):
         with pytest.raises(InputError, match=f"from {low:g} to {high:g}"):
             guard.check_setpoint(setpoint)
+
+
+def test_an_order_says_what_to_run_how_far_and_until_when():
+    rig = Guarded(start=50.0, control={"period": "4 s"}, pumps={"base": None, "acid": ACID | {"min_flow": "25 mL/min"}})
+    guard = rig.guard
+    assert (guard.mode, guard.blocked_by, guard.flows, guard.pumps["acid"].wanted) == ("auto", (), (0.0, 0.0), 0.0)
+    assert guard.allow(49.0, -HALF, 0.0, 7.0).orders == {}  # there has been no reading yet
+    rig.tick(8.0, -HALF)
+    assert rig.command == ({"acid": pytest.approx((0.5, HALF, 8 * HALF, 50.0))}, 58.0, False, True)
+    rig.tick(8.0, -MAX_FLOW / 8)
+    assert rig.command.orders == {"acid": pytest.approx((0.25, MAX_FLOW / 4, 5 * HALF, 54.0))}
+    assert (guard.flows, guard.pumps["acid"].in_tank) == (pytest.approx((-MAX_FLOW / 8, 0.0)), pytest.approx(4 * HALF))
+
+
+def test_reagent_that_was_on_its_way_before_any_order_went_into_the_tank():
+    pump = Guarded().guard.pumps["base"]
+    assert (pump.count(0.0, 2.0), pump.in_tank, pump.committed) == (2.0, 2.0, 2.0)

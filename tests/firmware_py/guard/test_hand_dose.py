@@ -97,6 +97,9 @@ def test_priming_lasts_only_while_it_is_renewed_and_teaches_the_law_nothing():
         assert (rig.tick(dose=0.0), rig.for_law != rig.for_law) == (HALF, True)
     assert rig.run(3, dose=0.0) == [HALF, 0.0, 0.0]
     assert (hand.stopped_by, rig.guard.pumps["base"].in_tank) == ("whoever started it has gone", before)
+    rig.guard.trust.frozen.dosed = 0.0
+    rig.run(2, 6.0, 0.0, noise=0.0)
+    assert rig.guard.timers()["unchanged"] == 0.0
     rig.run(3)
     assert rig.guard.pumps["base"].in_tank == pytest.approx(before + 2 * HALF)
 

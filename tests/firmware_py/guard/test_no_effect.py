@@ -6,8 +6,9 @@ import random
 import pytest
 from support_guard import ACID, HALF, MAX_FLOW, Guarded
 
-from phloop.firmware_py.guard.blocks import Blocks
+from phloop.firmware_py.guard.blocks import Block, Blocks
 from phloop.firmware_py.guard.bounds import bounds_of
+from phloop.firmware_py.guard.no_effect import NoEffect
 from phloop.firmware_py.guard.pause_test import PauseTest, notch, own_notch
 from phloop.firmware_py.guard.progress import Progress
 from support import make_rig
@@ -65,7 +66,10 @@ WOBBLES = {
     },
     "wide sway": lambda t: 0.3 * math.sin(2 * math.pi * t / 0.6),
     "glitch up": lambda t: 1.5 * (t % 0.66 < 0.02),
-    "glitch in each pause": lambda t: -1.0 * (t > 1 and (t - 1.09) % (11 / 32) < 0.05),
+    **{
+        f"glitch down {every}": lambda t, every=every: -0.8 * ((t - 1.03) % (every / 32) < 0.05)
+        for every in (11, 22, 25, 99)
+    },
     "drift": lambda t: 0.06 * t,
     "fall": lambda t: -0.5 * t * t,
     **{f"wander {seed}": wander(0.04, seed) for seed in range(4)},
@@ -93,6 +97,40 @@ def test_an_overloaded_pump_answers_the_pause_and_goes_on_with_an_alarm(effect, 
     assert [start for start, _ in pauses(flows)][: pauses_needed + 1] == [*[32, 43][:pauses_needed], again]
     dose(lambda *_: 7.1, waits=0.4, rig=rig)
     assert rig.guard.alarms == ()
+
+
+def test_on_a_steep_curve_a_pause_ends_as_soon_as_the_reading_falls():
+    def reading(time, given):
+        """It falls by 0.06 in each tick without a dose, and is back in the first with one."""
+        fall[0], last[0] = (fall[0] + 0.06) * (given == last[0] and time > 0), given
+        return 6.7 - fall[0]
+
+    fall, last = [0.0], [0.0]
+    rig, flows = dose(reading, waits=3.2)
+    assert (rig.guard.faults, pauses(flows)) == ((), [pytest.approx((start, 0.4)) for start in (32, 43, 86, 97)])
+
+
+@pytest.mark.parametrize(
+    ("own", "fall", "made_good", "cut_short", "passes"),
+    [
+        (0.0, 0.11, 0.07, True, True),
+        (0.0, 0.11, 0.05, True, False),
+        (0.0, 0.09, 0.09, False, False),
+        (0.1, 0.29, 0.29, False, False),
+        (0.1, 0.31, 0.17, True, True),
+    ],
+)
+def test_a_fall_must_be_sharper_than_the_readings_own_and_be_made_good(own, fall, made_good, cut_short, passes):
+    test, level = PauseTest([Block(7.0, 1.0, 7.0 - own * (at == 12)) for at in range(32)], 1), 7.0
+    for _ in range(2):
+        assert (test.paused, test.passed) == (True, False)
+        test.feel(level - fall)
+        assert test.paused != cut_short
+        for at in range(11):
+            test.add(level + (made_good - fall) * (at == 10))
+            test.feel(0.0 if 4 <= at < 10 else 9.0)  # a fall while it runs says nothing
+        level += made_good - fall
+    assert test.passed == passes
 
 
 def test_the_alarm_for_a_small_pump_ends_when_it_has_room_again():
@@ -127,7 +165,6 @@ def test_a_leap_is_progress_once():
         (7.01, 1.0, 0, False),
         (6.99, 1.0, 0, True),
         (6.99, 0.85, 0, False),
-        (6.97, 0.85, 0, True),
         (6.51, 1.0, 0.5, False),
         (6.45, 1.0, 0.5, True),
     ],
@@ -137,20 +174,30 @@ def test_at_the_setpoint_nothing_need_be_proven(ph, share, band, latches):
     assert (bool(rig.guard.faults), bool(pauses(flows))) == (latches, latches)
 
 
-@pytest.mark.parametrize(("ph", "growth", "latches"), [(6.85, 1.2, False), (6.85, 1.3, True), (6.75, 1.0, True)])
+@pytest.mark.parametrize(("growth", "latches"), [(0.0, False), (0.2, True)])
+def test_a_small_offset_from_the_very_start_is_doubted_only_if_the_dose_grows(growth, latches):
+    rig, flows = dose(lambda *_: 6.85, lambda time: (0.55 + growth * time) * MAX_FLOW)
+    assert (bool(rig.guard.faults), bool(pauses(flows))) == (latches, latches)
+
+
+@pytest.mark.parametrize(
+    ("ph", "growth", "latches"),
+    [(6.85, 1.2, False), (6.85, 1.3, True), (6.97, 1.3, True), (6.99, 1.3, False), (6.75, 1.0, True)],
+)
 def test_a_small_offset_is_doubted_only_once_the_dose_has_grown(ph, growth, latches):
     rig, _ = dose(lambda *_: 7.0, 0.6 * MAX_FLOW, waits=1)
     dose(lambda *_: ph, growth * 0.6 * MAX_FLOW, rig=rig)
     assert bool(rig.guard.faults) == latches
 
 
-@pytest.mark.parametrize(("ph", "millimolar"), [(6.0, 2.0), (6.9, 10.0)])
-def test_a_small_dose_is_given_longer_to_tell(ph, millimolar):
-    """A third of the telling dose in each response_time: 0.1 M into 0.25 L."""
+@pytest.mark.parametrize(("ph", "millimolar", "start"), [(6.0, 2.0, 96.5), (6.9, 10.0, 99.0)])
+def test_a_small_dose_is_given_longer_to_tell(ph, millimolar, start):
+    """A third of the telling dose in each response_time, of 0.1 M into 0.25 L. Near, it must first be seen to grow."""
     flow = millimolar * 1e-3 * 0.25 / 0.1 / WAIT / 3
-    rig, flows = dose(lambda *_: ph, flow, waits=9, tank={"volume": "0.25 L"})
-    assert pauses(flows) == [pytest.approx((96.5 + 33 * number, 12), abs=0.6) for number in range(3)]
-    assert rig.took == pytest.approx(195.5 / 32, abs=0.04)
+    rig, _ = dose(lambda *_: 7.0, flow / 2, waits=0.5, tank={"volume": "0.25 L"})
+    rig, flows = dose(lambda *_: ph, flow, waits=9, rig=rig)
+    assert pauses(flows) == [(pytest.approx(start + 33 * number, abs=0.6), 12) for number in range(3)]
+    assert rig.took == pytest.approx((start + 99) / 32, abs=0.04)
 
 
 def test_pauses_prove_nothing_if_the_law_then_stops_dosing():
@@ -203,9 +250,10 @@ def test_a_block_is_the_mean_of_its_middle_half():
     blocks = Blocks(16.0)
     for _ in range(2):
         found = [blocks.add(reading, 0.5, 2.0) for reading in (9.0, 1.0, 2.0, 3.0, 0.0, 8.0, 4.0, 7.0)]
-        assert found == [None] * 7 + [(4.0, 0.25)]
+        assert found == [None] * 7 + [(4.0, 0.25, 0.0)]
     many = Blocks(10_000.0)
-    assert [many.add(second, 1.0, 1.0) for second in range(10_000)][-1] == (pytest.approx(5000, abs=50), 1.0)
+    assert [many.add(second, 1.0, 1.0) for second in range(10_000)][-1] == (pytest.approx(5000, abs=50), 1.0, 0)
+    assert max((many.add(0.0, 1.0, 1.0), len(many._readings))[1] for _ in range(9999)) == 200
 
 
 def test_a_notch_is_zero_on_a_parabola_and_twice_what_a_pause_loses():
@@ -219,7 +267,7 @@ def test_a_notch_is_zero_on_a_parabola_and_twice_what_a_pause_loses():
 def answer(losses, own=0.0, delay=0, step=1):
     """After how many pauses a test passes, where each pause loses that much pH."""
     levels = [own / 6 / 4**3 * t**3 for t in range(-32, 33)]  # whose notch is `own` everywhere
-    test = PauseTest([level for level in levels[:32] for _ in range(step)], step)
+    test = PauseTest([Block(level, 1.0, level) for level in levels[:32] for _ in range(step)], step)
     for t in range(33):
         lost = sum(loss * min(max(t + 1 - 11 * pause - delay, 0), 4) / 4 for pause, loss in enumerate(losses))
         assert test.paused == (t % 11 < 4)
@@ -256,7 +304,7 @@ def test_a_notch_must_be_several_times_the_readings_own(times, passes_after):
 
 
 def test_an_upset_well_before_the_pauses_is_not_taken_for_noise():
-    test = PauseTest([7.0, 3.0] * 7 + [3.0] * 17, 1)
+    test = PauseTest([Block(level, 1.0, level) for level in [7.0, 3.0] * 7 + [3.0] * 17], 1)
     for t in range(11):
         test.add(3.0 - 0.01 * min(t + 1, 4))
     assert test.passed
@@ -297,3 +345,89 @@ def test_ground_that_was_credited_is_not_credited_again():
 def test_a_drift_keeps_its_pace_through_the_pauses(pace, slowed):
     levels = [5.0 + 0.003 * (min(t, 31.5) + pace * max(t - 31.5, 0)) for t in range(64)]
     assert Progress().slowed_by_pauses(levels) == slowed
+
+
+def test_too_short_a_stretch_shows_no_change_of_pace():
+    assert [Progress().slowed_by_pauses([0, 1, 2, 3, 4, 4.5, 5, 5.5][:count]) for count in (7, 8)] == [False, True]
+
+
+def test_the_pace_is_taken_between_the_very_ends_and_the_middle():
+    levels = [0.0, 0.0, 1.0, 1.0] + [3.0] * 10 + [5.0, 5.0, 6.0, 6.0] + [7.0] * 10  # 0.5, then 5.5
+    assert [Progress().slowed_by_pauses([*levels, 9.0, 9.0, end, end]) for end in (10.4, 10.6)] == [True, False]
+
+
+def watcher(period=10.0, litres_for_molar=1.0):
+    return NoEffect(1.0, litres_for_molar, WAIT, period, 0.0)
+
+
+def feed(effect, seconds, flow, ph=6.0, period=10.0):
+    """Of a pump of 1 L/s. Gives the seconds until it is first paused."""
+    for tick in range(round(seconds / period)):
+        effect.watch(ph, 7.0, flow * period, period, 1.0)
+        if effect.paused:
+            return (tick + 1) * period
+    return None
+
+
+def test_a_block_can_be_one_period_and_jitter_adds_no_tick_to_it():
+    effect = watcher()
+    assert (feed(effect, 999, 1.0, period=9.9), effect.unproven) == (33 * 9.9, pytest.approx(33 * 9.9))
+    for paused in (True, True, True, False):
+        feed(effect, 9.9, 0.0, period=9.9)
+        assert effect.paused == paused
+
+
+def test_in_a_large_tank_half_of_the_top_flow_is_a_telling_dose():
+    effect = watcher(litres_for_molar=1e9)
+    feed(effect, 100, 0.25)
+    assert effect.unproven == pytest.approx(50.0)
+
+
+def test_a_pulse_counts_for_the_gap_after_it_up_to_four_blocks_even_if_a_reading_was_missed():
+    effect = watcher()
+    feed(effect, 10, 1.0, math.nan)
+    feed(effect, 10, 0.0, math.nan)
+    assert effect.unproven == 0.0
+    feed(effect, 200, 0.0)
+    assert effect.unproven == pytest.approx(40.0)
+
+
+def test_after_a_restart_the_reading_is_watched_for_a_while_before_a_pause():
+    effect = watcher()
+    effect.unproven = WAIT
+    assert feed(effect, 999, 1.0) == 170.0
+
+
+@pytest.mark.parametrize(("blocks", "pause"), [(63, 4), (64, 8)])
+def test_the_pause_doubles_once_a_telling_dose_takes_two_response_times(blocks, pause):
+    effect = watcher(litres_for_molar=(blocks - 0.5) / 2e-3)
+    feed(effect, 999, 0.1)
+    assert [(feed(effect, 10, 0.0), effect.paused)[1] for _ in range(10)].index(False) + 1 == pause
+
+
+@pytest.mark.parametrize("eases_off", [False, True])
+def test_a_pump_is_too_small_after_a_whole_response_time_flat_out(eases_off):
+    effect = NoEffect(1.0, 1.0, 10.5, 1.0, 0.0)
+    for second in range(12 * eases_off):
+        effect.watch(2.0, 9.0, float(second < 6), 1.0, 1.0)
+    verdicts = []
+    for second in range(14):
+        effect.watch(2.0 + 1.5 * (second > 1), 9.0, 1.0, 1.0, 1.0)
+        verdicts.append(effect.overloaded)
+    assert verdicts.index(True) == 10 + 2 * eases_off  # the mean of three blocks must be flat out
+
+
+def test_a_dose_that_has_answered_the_pauses_is_the_usual_one_from_then_on():
+    rig, _ = dose(lambda *_: 7.0, 0.2 * MAX_FLOW, waits=1)
+    _, flows = dose(lambda time, given: 6.9 + 0.5 * (given - 0.6 * time), 0.6 * MAX_FLOW, rig=rig)
+    assert (rig.guard.faults, len(pauses(flows))) == ((), 1)
+
+
+def test_the_pause_is_named_and_the_other_pump_may_still_run():
+    rig, _ = dose(
+        lambda *_: 6.0, waits=1.05, pumps={"acid": ACID, "feed": {"max_flow": "1 L/h", "daily_limit": "1 uL"}}
+    )
+    for _ in range(2):
+        rig.tick(6.0, feed=1.0)
+    assert ("the base pump is paused" in rig.why, "feed pump has reached" in rig.why) == (True, True)
+    assert rig.tick(6.0, -HALF) == -HALF

@@ -5,6 +5,7 @@ import math
 import pytest
 from support_guard import ACID, HALF, Guarded
 
+from phloop.firmware_py.guard.frozen import Frozen
 from phloop.firmware_py.guard.jumps import Jumps
 
 
@@ -166,3 +167,20 @@ def test_the_time_without_a_reading_counts_only_in_auto_and_starts_afresh_after_
         assert rig.guard.faults == ("no trusted pH reading for 20 s; check the probe",)
         rig.guard.reset()
         rig.guard.update_mode(rig.now)
+
+
+def test_the_timers_start_from_nothing():
+    rig = Guarded(limits={"probe_timeout": "2.5 s"})
+    assert rig.guard.timers() == {"base": 0.0, "unchanged": 0.0}
+    assert rig.guard.trust.frozen.ph != rig.guard.trust.frozen.ph
+    for ph in ("no answer", 7.0):
+        rig.tick(ph, 0.0)
+        rig.run(2, "no answer")
+        assert rig.guard.faults == ()
+
+
+def test_the_hour_of_stillness_starts_at_the_last_change():
+    frozen = Frozen(10.0)
+    for seconds, alarming in ((1.0, False), (3599.5, False), (0.5, True)):
+        frozen.follow(7.0, seconds, dosing=False)
+        assert frozen.is_alarming == alarming

@@ -6,10 +6,11 @@ import uuid
 from pathlib import Path
 
 import pytest
-from support_guard import Guarded
+from support_guard import ACID, Guarded
 from support_runtime import MAX_FLOW
 
 from phloop.cli.reset import _reset_stored as reset_stored
+from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.guard.daily_limit import Usage
 from phloop.firmware_py.state import folder as storage
 from phloop.firmware_py.state import guard_file
@@ -173,12 +174,14 @@ def test_everything_comes_back_with_the_time_that_surely_passed(tmp_path, monkey
     monkeypatch.setattr(guard_file, "boot", lambda: ("a", 500.0))
     before = guard_file.Stored(setpoints=[7.0, 6.5], timers={"base": 3.0}, ph=6.25, usage={"gone": Usage()})
     before.usage["gone"].charge(10.0, 2.0)
+    before.batch = Batch(-70.0, 1.8e9)
     before.modes.hold(30.0, 900.0)
     before.modes.out_of_tank = frozenset({"acid"})
     guard_file.write(tmp_path, guard_file.snapshot(before, 30.0, {"gone": 0.5}))
     storage.set_off(tmp_path, True)
     monkeypatch.setattr(guard_file, "boot", lambda: (boot, uptime))
     after = guard_file.load(tmp_path, 7000.0)
+    assert (after.batch, after.running, after.usage["gone"].drawn) == (Batch(6900.0 - passed, 1.8e9), False, 2.5)
     assert (after.setpoints, after.timers, after.ph) == ([7.0, 6.5], {"base": 3.0}, 6.25)
     assert (after.modes.off, after.modes.hold_until, after.modes.out_of_tank) == (True, 7900.0 - passed, {"acid"})
     assert (after.usage["gone"].litres, after.usage["gone"].lots[0].forgotten_at) == (2.5, 7000.0 + 87280.0 - passed)
@@ -309,3 +312,28 @@ def test_a_running_timer_is_stored_rounded_up_to_a_tenth_of_its_limit(tmp_path, 
 def test_a_pump_with_no_limit_needs_no_reserve(tmp_path):
     rig = start(tmp_path, pumps={})
     assert rig.tick(7.0) == MAX_FLOW / 2
+
+
+@pytest.mark.parametrize(("reserves", "crashed"), [({}, False), ({"base": 0.5}, True)])
+def test_in_the_first_format_a_reserve_tells_of_a_crash(tmp_path, reserves, crashed):
+    record = {"boot": "", "uptime": 0.0, "hold": 0.0, "setpoints": [], "lots": {"base": []}, "faults": []}
+    storage.write_json(tmp_path / storage.GUARD, 1, record | {"reserves": reserves})
+    loaded = guard_file.load(tmp_path, 0.0)
+    assert (loaded.running, loaded.usage["base"].drawn) == (crashed, 0.5 * crashed)
+
+
+def test_a_start_knows_whether_the_last_run_ended_cleanly_and_keeps_its_batch_and_bottle(tmp_path):
+    changes = {"schedule": [{"after": "1 h", "setpoint": 6.5}], "pumps": {"base": {"bottle": "1 L"}, "acid": ACID}}
+    rig = start(tmp_path, **changes)
+    assert (rig.record.crashed, rig.record.batch) == (False, Batch(1000.0))
+    rig.record.open(rig.now)
+    rig.record.batch.began_wall = 1.8e9
+    rig.record.keep(rig.now + 100.0, 30.0)
+    again = start(tmp_path, **changes).record
+    assert (again.crashed, again.batch) == (True, Batch(pytest.approx(900.0, abs=60), 1.8e9))
+    for pump in rig.guard.pumps.values():
+        pump.count(rig.now, 0.25)
+    rig.record.close(rig.now, stopped=True)
+    assert stored(tmp_path)["drawn"] == {"base": 0.25, "acid": 0.0}
+    again = start(tmp_path, schedule=[{"at": "8:00", "setpoint": 6.5}]).record
+    assert (again.crashed, again.batch) == (False, None)

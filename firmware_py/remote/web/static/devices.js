@@ -13,7 +13,7 @@ const LOW_ON_REAGENT = 0.9;
 const rows = new Map();
 
 export const isProbe = (name) => name in PROBES;
-export const title = (name) => PROBES[name] ?? SENSORS[name]?.[0] ?? `${capital(name)} pump`;
+export const title = (name) => PROBES[name] ?? SENSORS[name]?.[0] ?? (name === "mixer" ? "Mixer" : `${capital(name)} pump`);
 
 function fill(name, { tone, figure, detail = "", troubles = [], age }) {
   if (!rows.has(name)) {
@@ -57,6 +57,7 @@ export function showDevices(status, calibrations) {
     part(".bottle").hidden = !pump.bottle_ml;
     if (pump.bottle_ml) write(part(".bottle span"), `${volume(pump.bottle_left_ml)} left in the bottle${days}`);
   }
+  if (status.mixing !== null) fill("mixer", { tone: "good", figure: status.mixing ? "Running" : "Off" });
   for (const name of [...Object.keys(PROBES), ...Object.keys(SENSORS)].filter((each) => each in status.readings)) {
     const reading = status.readings[name];
     const calibration = calibrations[name];
