@@ -53,6 +53,7 @@ def connect(folder: Path) -> sqlite3.Connection:
     database = sqlite3.connect(folder / FILE)
     try:
         if not _version(database):
+            database.execute("PRAGMA page_size = 512")  # a commit writes whole pages, and an SD card wears out
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("BEGIN")
             for table, columns in TABLES.items():

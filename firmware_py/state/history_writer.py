@@ -16,11 +16,13 @@ from phloop.firmware_py.state.history import Event, Row
 from phloop.inputs.errors import RunError
 
 LEARNED, LEARNED_VERSION = "learned.json", 1
-COMMIT_EVERY = 30.0  # seconds
+COMMIT_EVERY = 120.0  # seconds; each commit rewrites some pages, however few rows it brings
 MAX_PENDING = 5000  # rows
 SPANS = {"samples": 1.0, "minutes": 60.0}
 # Bounds are counts and not ages, so that a wrong date can never wipe the history.
 KEPT = {"samples": 7 * 86400, "minutes": 400 * 1440, "events": 20_000}
+EXCESS_SHARE = 500  # a table is cut back once it is over by one part in this many
+_SMALL = frozenset(range(128))
 
 
 def _mean(values: Sequence[float]) -> float:
@@ -37,9 +39,16 @@ def merge(rows: Sequence[Row]) -> Row:
     return Row._make((times[0], _mean(ph), low, high, *map(_mean, others), modes[-1]))
 
 
+def _compact(row: Row) -> tuple[object, ...]:
+    """SQLite stores a small whole number in a byte or none, and a float in eight. Idle pumps give many zeros."""
+    return row.time, *(int(cell) if cell in _SMALL else cell for cell in row[1:])
+
+
 class Writer:
     def __init__(self, folder: Path) -> None:
         self._database = history.connect(folder)
+        self._database.execute("PRAGMA secure_delete = OFF")  # Debian's SQLite would write zeros over old rows
+        self._database.execute("PRAGMA wal_autocheckpoint = 4000")  # pages
         self._open: dict[str, list[Row]] = {table: [] for table in SPANS}
         self._pending: dict[str, list[Any]] = {table: [] for table in KEPT}
         self._committed = time.monotonic()
@@ -55,7 +64,7 @@ class Writer:
 
     def _close(self, table: str) -> None:
         if self._open[table]:
-            self._pending[table].append(merge(self._open[table]))
+            self._pending[table].append(_compact(merge(self._open[table])))
             self._open[table].clear()
 
     def log(self, event: Event) -> None:
@@ -68,10 +77,16 @@ class Writer:
             for table, rows in self._pending.items():
                 if rows:
                     database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
-                    newest = f"SELECT max(rowid) FROM {table}"
-                    database.execute(f"DELETE FROM {table} WHERE rowid <= ({newest}) - ?", (KEPT[table],))
+                    self._prune(table)
                     rows.clear()
         self._committed = time.monotonic()
+
+    def _prune(self, table: str) -> None:
+        """Many rows at a time, since a few at each commit would double what the card is made to write."""
+        ends = f"SELECT (SELECT min(rowid) FROM {table}), (SELECT max(rowid) FROM {table})"
+        oldest, newest = self._database.execute(ends).fetchone()
+        if newest - oldest >= KEPT[table] + KEPT[table] // EXCESS_SHARE:
+            self._database.execute(f"DELETE FROM {table} WHERE rowid <= ?", (newest - KEPT[table],))
 
     def close(self) -> None:
         for table in SPANS:
