@@ -14,13 +14,15 @@ from pathlib import Path
 from phloop.cli.options import add_state
 from phloop.cli.run import add_priority
 from phloop.cli.show import note
+from phloop.firmware_py.control.warm_up import fill_cache
 from phloop.firmware_py.remote.web.address import SECRET_VARIABLE, parse_address
-from phloop.firmware_py.rig import load_rig
+from phloop.firmware_py.rig import Rig, load_rig
 from phloop.firmware_py.rig.device_list import check_wiring
 from phloop.firmware_py.state.folder import make_folder, state_folder, write_bytes
 from phloop.firmware_py.system.priority import PRIORITY
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.toml import in_file
+from phloop.kernels.jit import COMPILED, LIBRARY
 
 UNITS = Path("/etc/systemd/system")
 DEVICE_GROUPS = ("dialout", "gpio", "i2c")
@@ -46,14 +48,14 @@ TimeoutStopSec=30
 WatchdogSec=20
 WatchdogSignal=SIGKILL
 EnvironmentFile=-/etc/phloop/{name}.env
-Environment=PHLOOP_CACHE_DIR=%C/{name}
+Environment={cache}
 CacheDirectory={name}
 RuntimeDirectory={name}
 WorkingDirectory=%t/{name}
 LimitRTPRIO={priority}
 NoNewPrivileges=yes
 ProtectSystem=strict
-ReadWritePaths={state}
+ReadWritePaths={writable}
 
 [Install]
 WantedBy=multi-user.target
@@ -103,7 +105,23 @@ def _check_web(address: str, name: str) -> None:
         raise InputError(f"{error} (in {secrets})" if SECRET_VARIABLE in str(error) else error) from None
 
 
-def _unit(args: argparse.Namespace, name: str, user: str, state: Path) -> str:
+def _users_cache(user: pwd.struct_passwd) -> Path | None:
+    """Where this user's own runs have left what Numba compiled; None for a user without a home."""
+    home = Path(user.pw_dir)
+    return home / ".cache/phloop" if home.is_dir() and home.stat().st_uid == user.pw_uid else None
+
+
+def _compile_now(rig: Rig, user: pwd.struct_passwd) -> None:
+    """While someone is watching, so that the service never keeps the pumps waiting for it."""
+    if LIBRARY or not COMPILED or not (cache := _users_cache(user)):
+        return
+    note(f"Compiling law {rig.control.law}, unless {user.pw_name} has run it before; this can take minutes.")
+    as_user = {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []} if os.getuid() == 0 else {}
+    fill_cache(rig, env={"PHLOOP_CACHE_DIR": str(cache)}, cwd="/", **as_user)
+
+
+def _unit(args: argparse.Namespace, name: str, user: pwd.struct_passwd, state: Path) -> str:
+    cache = _users_cache(user)
     phloop, target = [sys.executable, "-P", "-m", "phloop.cli"], [args.rig.resolve(), "--state", state]
     options = ["--realtime"] if args.realtime else []
     for flag, value in (("--web", args.web), ("--cpu", args.cpu)):
@@ -111,11 +129,12 @@ def _unit(args: argparse.Namespace, name: str, user: str, state: Path) -> str:
     groups = {group.gr_name for group in grp.getgrall()}
     return UNIT.format(
         name=name,
-        user=user,
+        user=user.pw_name,
         groups=" ".join(group for group in DEVICE_GROUPS if group in groups),
         run=" ".join(map(_word, [*phloop, "run", *target, *options])),
         off=" ".join(map(_word, [*phloop, "off", *target, "--once"])),
-        state=_word(state, expanded=False),
+        cache=_word(f"PHLOOP_CACHE_DIR={cache}", expanded=False) if cache else f"PHLOOP_CACHE_DIR=%C/{name}",
+        writable=" ".join(_word(path, expanded=False) for path in (state, cache and f"-{cache}") if path),
         priority=PRIORITY,
     )
 
@@ -146,11 +165,11 @@ def main(args: argparse.Namespace) -> int:
         print(f"{path.name} is stopped and removed.")
         return 0
     with in_file(args.rig):
-        check_wiring(load_rig(args.rig))
+        check_wiring(rig := load_rig(args.rig))
     if args.web is not None:
         _check_web(args.web, name)
     user, state = _user(args.user), state_folder(args.rig, args.state)
-    unit, undo = _unit(args, name, user.pw_name, state), f"sudo phloop service {args.rig} --remove"
+    unit, undo = _unit(args, name, user, state), f"sudo phloop service {args.rig} --remove"
     if args.print:
         print(unit, end="")
         note(f"Without --print this is installed as {path}. To undo that: {undo}")
@@ -163,9 +182,11 @@ def main(args: argparse.Namespace) -> int:
         os.chown(state, user.pw_uid, user.pw_gid)
     elif state.stat().st_uid != user.pw_uid:
         raise InputError(f"{state} must belong to {user.pw_name}: sudo chown -R {user.pw_name} {state}")
+    _compile_now(rig, user)
     write_bytes(path, unit.encode())
     _systemctl("daemon-reload")
     _systemctl("enable", path.name)
+    os.sync()  # or a power cut in the next half minute could undo that, and the install of phloop with it
     _systemctl("restart", "--no-block", path.name)
     print(f"{path.name} is starting, and will start at every power-up.")
     print(f"Its log: journalctl -fu {name}\nTo undo: {undo}")

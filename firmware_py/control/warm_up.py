@@ -5,6 +5,8 @@ import pickle
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from typing import Any
 
 from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.laws import find_law
@@ -38,12 +40,18 @@ def _check_interpreted_speed(trial: Controller) -> None:
         raise BadKey("control.period", problem)
 
 
-def warm_up(rig: Rig, real_time: bool) -> None:
+def fill_cache(rig: Rig, **process_options: Any) -> None:
+    """In another process, because the compiler never gives its 100 MB back."""
+    words = [sys.executable, "-P", "-m", __name__]
+    subprocess.run(words, input=pickle.dumps(rig), capture_output=True, check=False, **process_options)
+
+
+def warm_up(rig: Rig, real_time: bool, say: Callable[[str], object] = str) -> None:
+    if LIBRARY_PROBLEM:
+        say(LIBRARY_PROBLEM)
     if real_time and awaits_cache(find_law(rig.control.law).step):
-        # The compiler never gives its 100 MB back, so another process fills the cache. If that fails, this one does.
-        subprocess.run(
-            [sys.executable, "-P", "-m", __name__], input=pickle.dumps(rig), capture_output=True, check=False
-        )
+        say(f"compiling law {rig.control.law}, with the pumps off; a precompiled wheel needs no such wait")
+        fill_cache(rig)  # if that fails, this process compiles
     trial = _try_out(rig)
     if real_time and not COMPILED:
         _check_interpreted_speed(trial)

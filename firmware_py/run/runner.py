@@ -52,7 +52,7 @@ class Runner:
         self.open_rig, self.guard, self.now = open_rig, open_rig.guard, open_rig.clock.now
         self._fast = isinstance(open_rig.clock, SimulatedClock)
         self._period = open_rig.rig.control.period
-        warm_up(open_rig.rig, real_time=not self._fast)
+        warm_up(open_rig.rig, real_time=not self._fast, say=say)
         self.controller = Controller(open_rig.rig)
         self._resumed = resume(open_rig.folder, self.controller)
         self.record = GuardRecord(open_rig.folder, self.guard, self.now())
