@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+WHEEL_VENV := $(VENV)-wheel
 FOLDERS := cli sim firmware_py drivers kernels inputs
 
-.PHONY: demo test lint wheels bench arm-test arm64 mutants
+.PHONY: demo test lint wheels bench arm-test arm64 boot-test mutants
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
@@ -19,10 +20,19 @@ wheels: $(VENV)/.wheels
 arm-test: wheels
 	$(BIN)/python tests/boards/arm.py $(abspath $(VENV))-boards
 
-bench: $(VENV)/.test
-	$(BIN)/phloop bench
-	$(BIN)/python benchmarks/real_run.py 30
-	$(BIN)/python benchmarks/peers.py
+boot-test: wheels
+	$(BIN)/python tests/boards/boot.py $(abspath $(VENV))-boards
+
+# Every part runs, and then any miss fails it.
+bench: $(VENV)/.test wheels
+	$(PYTHON) -m venv --clear $(WHEEL_VENV)
+	$(WHEEL_VENV)/bin/pip install -q dist/phloop-*_$$(uname -m).whl filterpy
+	missed=0; \
+	for words in "-m phloop.cli bench" benchmarks/real_run.py benchmarks/sd_card.py benchmarks/steps.py; do \
+		$(WHEEL_VENV)/bin/python $$words || missed=1; \
+	done; \
+	for script in steps.py peers.py; do $(BIN)/python benchmarks/$$script || missed=1; done; \
+	exit $$missed
 
 mutants: $(VENV)/.test
 	$(BIN)/python tests/mutants.py

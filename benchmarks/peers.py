@@ -1,67 +1,41 @@
-"""Speed against peers, against C and against the interpreter. Exits 1 if a target is missed.
-
-Every figure is a ratio of medians from rounds that take turns, so that a busy machine slows both sides alike.
-"""
+"""Kernels against peers, against C and against the interpreter. Exits 1 if a target is missed."""
 
 import ctypes
 import os
-import statistics
+import platform
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import workloads
-from filterpy.kalman import ExtendedKalmanFilter
 from phreeqpython import PhreeqPython
+from race import PEER_STEPS, ROUNDS, Result, Timer, race, report, timed
 
-from phloop.cli.show import print_table
-from phloop.firmware_py import Controller
-from phloop.firmware_py.rig.law_names import LAWS
-from phloop.firmware_py.signals import Tick
 from phloop.kernels.chemistry import STRONG
+from phloop.kernels.precompiled import Library, Precompiled
+from phloop.kernels.record import Array
 from phloop.sim.runs.latency import scenario_for
 from phloop.sim.runs.simulation import Simulation
 
-ROUNDS = 15
-PEER_STEPS = 200
-Timer = Callable[[], float]  # does some work, and gives the seconds that one step of it took
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from precompile.entry_code import Call
+from precompile.machine_code import TARGETS, gather, write_library
+
+OF_C = 1.1
 
 
-class Result(NamedTuple):
-    work: str
-    ours: float
-    against: str
-    theirs: float
-    most: float | None = None  # the target for ours over theirs
-
-    def missed(self) -> bool:
-        return self.most is not None and self.ours > self.most * self.theirs
-
-    def row(self) -> list[str]:
-        def words(ratio: float) -> str:
-            return f"{1 / ratio:,.0f} times faster" if ratio < 0.05 else f"{ratio:.2f} of its time"
-
-        target = ["", ""] if self.most is None else [words(self.most), "MISSED" if self.missed() else "met"]
-        times = (f"{1e6 * seconds:,.{3 if seconds < 1e-6 else 1}f}" for seconds in (self.ours, self.theirs))
-        return [self.work, self.against, *times, words(self.ours / self.theirs), *target]
-
-
-def timed(steps: int, work: Callable[..., object], *arguments: object) -> float:
-    began = time.perf_counter()
-    work(*arguments)
-    return (time.perf_counter() - began) / steps
-
-
-def race(*timers: Timer, rounds: int = ROUNDS) -> list[float]:
-    laps = [[timer() for timer in timers] for _ in range(rounds + 1)][1:]  # the first warms up
-    return [statistics.median(column) for column in zip(*laps, strict=True)]
+def precompiled(load: workloads.Workload) -> Precompiled:
+    """Built as for this machine's wheel."""
+    program = gather([Call(load.ours, (load.new_state(), load.inputs, np.zeros(1)))])
+    with tempfile.TemporaryDirectory() as folder:
+        write_library(program, TARGETS[platform.machine()], Path(folder, "code"))
+        return Precompiled(load.ours, Library(Path(folder, "code")))
 
 
 def compile_c() -> ctypes.CDLL:
@@ -75,18 +49,27 @@ def compile_c() -> ctypes.CDLL:
 
 def kernel_results(load: workloads.Workload, library: ctypes.CDLL) -> Iterator[Result]:
     steps, few = workloads.STEPS, load.inputs[:PEER_STEPS]
-    ours, in_c = np.zeros(steps), np.zeros(steps)
+    (ours, by_wheel, in_c), ahead = np.zeros((3, steps)), precompiled(load)
 
-    def time_c() -> float:
-        state = load.new_state()
-        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (state.base, load.inputs, in_c)]
-        return timed(steps, getattr(library, load.in_c), *pointers, ctypes.c_int64(steps))
+    def run_c(state: Any, rows: Array, out: Array) -> None:
+        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (state.base, rows, out)]
+        getattr(library, load.in_c)(*pointers, ctypes.c_int64(out.size))
 
-    def time_ours() -> float:
-        return timed(steps, load.ours, load.new_state(), load.inputs, ours)
+    def timer(run: Callable[..., object], out: Array) -> Timer:
+        """Less a call that has nothing to do, since the three are called from Python in three ways."""
 
-    mine, c = race(time_ours, time_c, rounds=20 * ROUNDS)
-    yield Result(load.title, mine, "C -O2", c, 1.3)
+        def lap() -> float:
+            state, nothing = load.new_state(), out[:0]
+            run(state, load.inputs, nothing)
+            return timed(steps, run, state, load.inputs, out) - timed(steps, run, state, load.inputs, nothing)
+
+        return lap
+
+    time_ours, time_ahead, time_c = timer(load.ours, ours), timer(ahead, by_wheel), timer(run_c, in_c)
+    mine, wheel, c = race(time_ours, time_ahead, time_c, rounds=20 * ROUNDS)
+    yield Result(load.title, mine, "C -O2", c, OF_C)
+    yield Result(f"{load.title}, precompiled", wheel, "C -O2", c, OF_C)
+    np.testing.assert_allclose(by_wheel, in_c, rtol=1e-9, atol=1e-15)
     mine, peer = race(time_ours, partial(timed, PEER_STEPS, load.peer, few))
     yield Result(load.title, mine, load.peer_name, peer, 1 / load.speed_up)
     np.testing.assert_allclose(ours, in_c, rtol=1e-9, atol=1e-15)
@@ -107,40 +90,12 @@ def other_solves() -> Iterator[Result]:
     mine, brentq, full = race(cold, partial(timed, PEER_STEPS, load.peer, few), partial(timed, PEER_STEPS, phreeqc))
     np.testing.assert_allclose(ours, load.peer(load.inputs), rtol=0, atol=load.agreement)
     np.testing.assert_allclose(ours[:PEER_STEPS], theirs, rtol=0, atol=0.07)
+    warm = partial(timed, workloads.STEPS, load.ours, load.new_state(), load.inputs, ours)
+    mine_warm, newton = race(warm, partial(timed, PEER_STEPS, workloads.newton_in_python, few))
+    np.testing.assert_allclose(ours, workloads.newton_in_python(load.inputs), rtol=0, atol=load.agreement)
+    yield Result("pH solve, warm", mine_warm, "Newton in Python, warm", newton)
     yield Result("pH solve, cold", mine, "brentq", brentq)
     yield Result("pH solve, cold", mine, "PHREEQC", full)
-
-
-def bare_filterpy_step() -> float:
-    """With a linear measurement, so that no model code adds to filterpy's own time."""
-    other, row, reading = ExtendedKalmanFilter(4, 1), np.ones((1, 4)), np.ones(1)
-
-    def steps() -> None:
-        for _ in range(PEER_STEPS):
-            other.predict()
-            other.update(reading, lambda _: row, lambda state: state[:1])
-
-    return timed(PEER_STEPS, steps)
-
-
-def whole_step(law: str) -> Result:
-    """Open loop on the readings of a closed-loop run, which gives the same doses again."""
-    ticks: list[Tick] = []
-    run = Simulation(scenario_for(law), law)
-    run.run(ticks.append)
-    signals = [(tick.ph, tick.setpoint, tick.senses.readings) for tick in ticks]
-    levels = [(ph, goal, read["inlet"].value, read["level"].value) for ph, goal, read in signals if "level" in read]
-
-    def steps(controller: Controller) -> None:
-        if levels:
-            for ph, setpoint, inlet, level in levels:
-                controller.step(ph, setpoint, inlet_ph=inlet, level_m=level)
-        else:
-            for ph, setpoint, _ in signals:
-                controller.step(ph, setpoint)
-
-    mine, peer = race(lambda: timed(len(ticks), steps, Controller(run.controller.rig)), bare_filterpy_step)
-    return Result(f"Controller.step, {law}", mine, "filterpy EKF step", peer, 0.5 if law == "auto" else 0.2)
 
 
 def simulation_tick(duration: float) -> tuple[float, float]:
@@ -153,7 +108,9 @@ def simulation_tick(duration: float) -> tuple[float, float]:
 def simulations() -> Iterator[Result]:
     short, long = race(lambda: simulation_tick(1800.0)[0], lambda: simulation_tick(18000.0)[0], rounds=5)
     code, env = "from peers import *; print(*simulation_tick(1800.0))", os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    slow, base = map(float, subprocess.check_output([sys.executable, "-c", code], env=env, cwd=sys.path[0]).split())
+    slow, base = map(
+        float, subprocess.check_output([sys.executable, "-c", code], env=env, cwd=Path(__file__).parent).split()
+    )
     np.testing.assert_allclose(base, simulation_tick(1800.0)[1], rtol=1e-6)
     yield Result("Simulated tick, auto", short, "Numba off", slow, 1 / 50)
     yield Result("Simulated tick, 10 times the run", long, "the short run", short, 1.2)
@@ -163,10 +120,7 @@ def main() -> int:
     library = compile_c()
     loads = workloads.ph_solve(), workloads.ekf(), workloads.rls(), workloads.bounded()
     results = [result for load in loads for result in kernel_results(load, library)]
-    results += [*other_solves(), *map(whole_step, LAWS), *simulations()]
-    header = ["work", "against", "ours, µs", "theirs, µs", "result", "target", ""]
-    print_table(header, [result.row() for result in results], words=2)
-    return any(result.missed() for result in results)
+    return report([*results, *other_solves(), *simulations()])
 
 
 if __name__ == "__main__":

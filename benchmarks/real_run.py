@@ -1,6 +1,6 @@
-"""`phloop run` on a Modbus rig: time to the first dose, memory, lateness at 10 ms, and bytes written.
+"""`phloop run` on a Modbus rig: time to the first dose, memory, and lateness at 10 ms. Exits 1 if a target is missed.
 
-python benchmarks/real_run.py [SECONDS FOR THE BYTES]
+The targets are for the Python of an installed wheel.
 """
 
 import re
@@ -18,7 +18,7 @@ from phloop.firmware_py.devices.open_rig import open_real_rig
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.run.runner import Runner
 
-BARE = "import numba\n@numba.njit(cache=True)\ndef f(x): return x + 1.0\nprint(f(1.0), flush=True)\n"
+FIRST_DOSE, MEMORY_MB = 1.5, 120
 ROUNDS, FAST_PERIOD, TICKS = 7, 0.01, 500
 
 
@@ -26,22 +26,14 @@ def counter(pid: int, file: str, key: str) -> int:
     return int(re.findall(rf"^{key}:\s+(\d+)", Path(f"/proc/{pid}/{file}").read_text(), re.MULTILINE)[0])
 
 
-def start_up(site: ModbusRig) -> None:
-    script, ours, bare = site.path.with_name("bare.py"), [], []
-    script.write_text(BARE)
-    site.write_rig(law="auto", period=1)
-    for _ in range(1 + ROUNDS):  # the first fills the caches
+def first_start(folder: Path) -> float:
+    """With no state and no cache."""
+    folder.mkdir()
+    with ModbusRig(folder) as site:
+        site.write_rig(law="auto", period=1)
         began = time.monotonic()
-        with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE) as process:
-            process.stdout.readline()
-            bare.append(time.monotonic() - began)
-        began, process = time.monotonic(), site.start()
-        wait_for(lambda: site.plc.speed, 600.0)
-        ours.append(site.plc.writes[-1][0] - began)
-        process.terminate()
-        process.wait()
-    first, floor = statistics.median(ours[1:]), statistics.median(bare[1:])
-    print(f"first dose after {first:.2f} s; a bare Numba script takes {floor:.2f} s; ratio {first / floor:.2f}")
+        site.start(PHLOOP_CACHE_DIR=str(folder / "cache"))
+        return wait_for(lambda: [at for at, speed in site.plc.writes if speed], 600.0)[0] - began
 
 
 def bare_loop() -> list[float]:
@@ -71,24 +63,26 @@ def lateness(folder: Path) -> None:
     print(f"p99 lateness {p99:.0f} us; a bare sleep loop {floor:.0f} us; ratio {p99 / floor:.2f}; {missed} missed")
 
 
-def footprint(site: ModbusRig, seconds: float) -> None:
-    site.write_rig(law="auto", period=1, limit="200 L", limits='response_time = "1 d"')
-    process = site.start_dosing()
-    time.sleep(5.0)
-    pids = {"control": process.pid} | children(process)
-    before = sum(counter(pid, "io", "write_bytes") for pid in pids.values())
-    time.sleep(seconds)
-    written = sum(counter(pid, "io", "write_bytes") for pid in pids.values()) - before
-    memory = {name: counter(pid, "status", "VmRSS") // 1000 for name, pid in pids.items()}
-    print(
-        f"resident MB {memory}, together {sum(memory.values())}; {written / seconds * 86400 / 1e6:.0f} MB written a day"
-    )
+def memory(folder: Path) -> dict[str, float]:
+    """Resident MB, in which shared libraries count once for each process."""
+    with ModbusRig(folder) as site:
+        site.write_rig(law="auto", period=1)
+        process = site.start_dosing()
+        time.sleep(10.0)
+        pids = {"control": process.pid} | children(process)
+        return {name: round(counter(pid, "status", "VmRSS") * 1024e-6, 1) for name, pid in pids.items()}
+
+
+def main(folder: Path) -> bool:
+    starts = [first_start(folder / f"start-{count}") for count in range(ROUNDS)]
+    first = statistics.median(starts)
+    print(f"very first start to first dose {first:.2f} s, at worst {max(starts):.2f}; target {FIRST_DOSE}")
+    resident = memory(folder)
+    print(f"resident MB {resident}, together {sum(resident.values()):.0f}; target {MEMORY_MB}")
+    lateness(folder)
+    return first > FIRST_DOSE or sum(resident.values()) > MEMORY_MB
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        with ModbusRig(Path(scratch)) as rig:
-            start_up(rig)
-        lateness(Path(scratch))
-        with ModbusRig(Path(scratch)) as rig:
-            footprint(rig, float(sys.argv[1]) if sys.argv[1:] else 300.0)
+        sys.exit(main(Path(scratch)))

@@ -12,7 +12,7 @@ from scipy.optimize import brentq, minimize
 from phloop.firmware_py.laws.liquids import tabulate
 from phloop.inputs.species import Catalogue
 from phloop.kernels.bounded import Problem, solve_bounded
-from phloop.kernels.chemistry import FIRST_WEAK, STRONG, Chemistry, solve_ph
+from phloop.kernels.chemistry import FIRST_WEAK, LN10, STRONG, Chemistry, solve_ph
 from phloop.kernels.invariants import WA1, Flows, Invariants, ekf_step
 from phloop.kernels.jit import kernel
 from phloop.kernels.record import Array
@@ -43,6 +43,24 @@ def _charge(ph: float, strong: float, total: float) -> float:
 
 def _brentq(strong: float, total: float) -> float:
     return brentq(_charge, 0.0, 14.0, (strong, total), xtol=1e-10)
+
+
+def _newton(strong: float, total: float, ph: float) -> float:
+    """The quickest warm start that plain Python offers; scipy's own Newton spends longer on its checks."""
+    for _ in range(100):
+        h = 10.0**-ph
+        forms = h * h + K1 * h + K1 * K2
+        slope = LN10 * (h + 1e-14 / h + total * K1 * h * (h * h + 4 * K2 * h + K1 * K2) / (forms * forms))
+        step = (strong + h - 1e-14 / h - total * K1 * (h + 2 * K2) / forms) / slope
+        ph += step if -0.5 < step < 0.5 else math.copysign(0.5, step)
+        if abs(step) < 2e-6:
+            return ph
+    raise ArithmeticError("no convergence")
+
+
+def newton_in_python(rows: Array) -> list[float]:
+    ph = 7.0
+    return [ph := _newton(strong, total, ph) for strong, total in rows[:, [STRONG, FIRST_WEAK]].tolist()]
 
 
 @kernel
@@ -88,7 +106,7 @@ def _sensitivity(state: Array, ph: float) -> Array:
 
 
 def ekf() -> Workload:
-    """Yoo, Lee and Yang's tank under a swinging base flow. Both sides solve for the predicted pH in each step."""
+    """Yoo, Lee and Yang's tank under a swinging base flow. Both sides solve for each predicted pH from the last."""
     start = np.array([-2.97e-4, 3.8e-4, 2.95e-3, 1e-2])
     covariance, drift = np.diag((1e-2 * start) ** 2), (1e-4 * start) ** 2
     rows, state, noise = [], start, np.random.default_rng(0).normal(0.0, math.sqrt(VARIANCE), STEPS)
@@ -104,13 +122,13 @@ def ekf() -> Workload:
         return model
 
     def peer(samples: Array) -> list[float]:
-        other, out = ExtendedKalmanFilter(4, 1, 2), []
+        other, out, ph = ExtendedKalmanFilter(4, 1, 2), [], 7.0
         other.x, other.P, other.Q, other.R = start.copy(), covariance.copy(), np.diag(drift), np.eye(1) * VARIANCE
         other.B = np.eye(4, 2)
         for feed, buffer, total, charge, carried, reading in samples.tolist():
             other.F = _transition(feed, buffer, total)
             other.predict((charge, carried))
-            ph = _brentq(-float(other.x[0]), float(other.x[1]))
+            ph = _newton(-float(other.x[0]), float(other.x[1]), ph)
             other.update(reading, _sensitivity, lambda _, ph: ph, args=ph, hx_args=ph)
             out.append(other.x[WA1])
         return out

@@ -23,7 +23,7 @@ PERCENTILES = {"p50": 50.0, "p99": 99.0, "p99.9": 99.9, "max": 100.0}
 def configure(parser: argparse.ArgumentParser) -> None:
     ticks = 300 if COMPILED else 30
     parser.add_argument("--law", action="append", choices=LAWS, metavar="NAME", help="by default, every law")
-    parser.add_argument("--period", type=positive(TIME), metavar="TIME", help="default 10ms; longer without Numba")
+    parser.add_argument("--period", type=positive(TIME), metavar="TIME", help="default 10ms; longer if interpreted")
     parser.add_argument("--ticks", type=whole(10, 100_000), default=ticks, metavar="N", help=f"default {ticks}")
     parser.add_argument("--plot", type=plot_file, metavar="FILE", help="draw histograms")
     add_priority(parser)
@@ -55,7 +55,7 @@ def main(args: argparse.Namespace) -> int:
     if args.period is not None and not 0.001 <= args.period <= 10.0:
         raise InputError("--period: must be from 1 ms to 10 s")
     if not COMPILED:
-        note("Without Numba, the kernels run interpreted.")
+        note("With neither Numba nor a precompiled wheel, the kernels run interpreted.")
     with progress_bar() as progress:
         laws = progress.track(args.law or list(LAWS), description="measuring")
         measured = {law: measure(law, args.ticks, args.period, args.realtime, args.cpu) for law in laws}
