@@ -67,7 +67,7 @@ def compare_speed(system):
 
 
 def main(folder, *names):
-    need(mmdebstrap="mmdebstrap", qemu_arm_static="qemu-user-static")
+    need({"mmdebstrap": "mmdebstrap", "qemu-arm-static": "qemu-user-static"})
     with_foreign_programs("arm", "aarch64")
     expected = closed_loops.every_law(TICKS)
     for name in names or SYSTEMS:

@@ -13,11 +13,11 @@ HOME = "home/pi"
 CERTIFICATES = "etc/ssl/certs/ca-certificates.crt"
 
 
-def need(**programs):
-    """Each keyword is a program, with _ for -, and its value the package that has it."""
+def need(programs):
+    """Each program, with the package that has it."""
     if os.getuid():
         sys.exit("this builds Debian systems, so it must run as root")
-    if missing := [package for name, package in programs.items() if not shutil.which(name.replace("_", "-"))]:
+    if missing := [package for name, package in programs.items() if not shutil.which(name)]:
         subprocess.run(["apt-get", "update", "-qq"], check=True)
         subprocess.run(["apt-get", "install", "-qq", "-y", "--no-install-recommends", *missing], check=True)
 
@@ -46,7 +46,7 @@ class System:
             "--variant=apt",
             "--skip=check/qemu",
             f"--architectures={architecture}",
-            f"--include={','.join(['sudo', *packages])}",
+            f"--include={','.join(['sudo', 'passwd', *packages])}",
             '--aptopt=APT::Install-Recommends "false"; Acquire::Check-Valid-Until "false"; Acquire::Check-Date "false"',
             "--dpkgopt=force-unsafe-io",
         ]
