@@ -13,8 +13,9 @@ from pathlib import Path
 
 from real_run import ModbusRig, children, counter
 
-from phloop.firmware_py.run.runner import Runner
+from phloop.firmware_py.run.runner import SAVE_EVERY, Runner
 from phloop.firmware_py.state import history_writer
+from phloop.firmware_py.state.folder import GUARD, write_bytes
 from phloop.firmware_py.state.history import Row
 from phloop.sim.plant.scenario import built_in, load_scenario
 from phloop.sim.runs.emulated_rig import open_emulated_rig
@@ -47,16 +48,18 @@ def history(folder: Path) -> tuple[float, float]:
     return first, written(lambda: record(days + 1, history_writer.COMMIT_EVERY))
 
 
-def guard_record(folder: Path) -> float:
-    """The demo's day of steady dosing, with a limit of twice what it uses, on a simulated clock."""
-    rig = folder / "rig.toml"
+def small_files(folder: Path) -> float:
+    """The guard's record and the learned state, in the demo's day of steady dosing with twice the limit it needs.
+
+    On a simulated clock Linux would merge what each write changes in the file system, so they are counted and priced.
+    """
+    rig, record, stamps = folder / "rig.toml", folder / "state" / GUARD, set()
     rig.write_text(built_in()["demo"].read_text().replace("[pumps.base]", '[pumps.base]\ndaily_limit = "150 L"'))
-    with open_emulated_rig(load_scenario(rig), folder / "state", fast=True) as (open_rig, _):
-        runner, counts = Runner(open_rig), []
-        # Counted before the end, when Linux adds the history writer's bytes to its parent's.
-        runner.run(DAY, lambda tick: tick.time % 3600 < 1 and counts.append(counter(os.getpid(), "io", "write_bytes")))
+    with open_emulated_rig(load_scenario(rig), record.parent, fast=True) as (open_rig, _):
+        Runner(open_rig).run(DAY, lambda _: stamps.add(record.stat().st_mtime_ns))
         assert open_rig.guard.mode == "auto", open_rig.guard.blocked_by
-    return (counts[-1] - counts[0]) / 1e6 * 24 / (len(counts) - 1)
+    os.sync()
+    return (len(stamps) + DAY / SAVE_EVERY) * written(lambda: write_bytes(record, record.read_bytes()))
 
 
 def real_run(folder: Path, seconds: float) -> float:
@@ -70,10 +73,10 @@ def real_run(folder: Path, seconds: float) -> float:
 if __name__ == "__main__":
     # Not in /tmp, which may be in memory, where nothing counts as written.
     with tempfile.TemporaryDirectory(dir="/var/tmp") as scratch:
-        (new, full), guard = history(Path(scratch)), guard_record(Path(scratch))
+        (new, full), small = history(Path(scratch)), small_files(Path(scratch))
         assert new, "Linux counts no writes in /var/tmp"
-        print(f"MB a day: history {new:.0f} at first and {full:.0f} when full; the guard's record {guard:.1f}")
-        print(f"together {new + guard:.0f} and {full + guard:.0f}; target {TARGET_MB}")
+        print(f"MB a day: history {new:.0f} at first and {full:.0f} when full; small files {small:.1f}")
+        print(f"together {new + small:.0f} and {full + small:.0f}; target {TARGET_MB}")
         if sys.argv[1:]:
             print(f"a real run, scaled up: {real_run(Path(scratch), float(sys.argv[1])):.0f}")
-        sys.exit(full + guard > TARGET_MB)
+        sys.exit(full + small > TARGET_MB)
