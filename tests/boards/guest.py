@@ -106,7 +106,7 @@ class Guest:
     def boot(self, kernel_options=""):
         # Writes are made as slow as a poor SD card's, so that a cut can fall inside one.
         disk = f"file={self._folder}/disk,format=raw,if=none,id=card,throttling.iops-write=40"
-        options = f"root=/dev/nvme0n1 rootwait console=ttyS0 quiet mitigations=off {kernel_options}"
+        options = f"root=/dev/nvme0n1 rootwait console=ttyS0 quiet mitigations=off no_timer_check {kernel_options}"
         words = "qemu-system-x86_64 -accel tcg -cpu Nehalem -m 512 -nodefaults -nic none -display none -no-reboot"
         words = [*words.split(), "-drive", disk, "-device", "nvme,drive=card,serial=1"]
         words += ["-kernel", self._folder / "kernel", "-append", options]
