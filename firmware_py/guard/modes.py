@@ -30,7 +30,7 @@ class Modes:
             return "hold", (OUT_OF_TANK,)
         return ("hold", (HOLD,)) if now < self.hold_until else ("auto", ())
 
-    def end_hand_dose(self, why: str = "") -> None:
+    def end_hand_dose(self, why: str) -> None:
         if self.hand:
             self.hand.stopped_by = self.hand.stopped_by or why
         self.hand = None

@@ -48,7 +48,7 @@ def channel(kind=PumpChannel, clock=None):
     clock.sleep_until(100.0)
     pump = make_rig(pumps={"base": PUMPS["modbus"] | {"max_flow": "2 L/s"}}).pumps.base
     made, driver = kind("base pump", pump, ConnectionThread("port", threaded=False), Hardware(), clock), Driver(clock)
-    made._driver_class = lambda *_: driver
+    made._driver_class = lambda _, hardware: isinstance(hardware, Hardware) and driver
     assert (made.label, made.running, made.obeys, made.stops_at) == ("base pump", True, False, math.inf)
     made.stop()
     driver.told.clear()
@@ -124,7 +124,7 @@ def test_a_pump_waits_until_its_opposite_has_stopped(kind):
     order = Order(1.0, 2.0, 999.0, 0.0)
     acid.run(order, 200.0)
     base.run(order, 200.0)
-    assert (1.0 in driver.told, base.due(60.0)) == (False, pytest.approx(100.1))
+    assert (1.0 in driver.told, base.running, base.due(60.0)) == (False, True, pytest.approx(100.1))
     acid.run(order, 200.0)
     assert acid_driver.told == [1.0, 1.0]
     acid.stop()
@@ -173,3 +173,41 @@ def test_its_count_never_goes_back_nor_beyond_what_was_asked(given, counted):
     driver.given = given
     pump.stop()
     assert pump.pumped() == counted
+
+
+def test_a_stop_counts_only_once_the_pump_has_confirmed_it():
+    pump, driver, _ = channel()
+    pump.run(Order(1.0, 2.0, 99.0, 0.0), 200.0)
+    seen = []
+    driver.write = lambda _: seen.append((pump.running, pump.obeys))
+    pump.stop()
+    assert (seen, pump.running, pump.obeys) == ([(True, False)], False, True)
+
+
+def test_a_pump_claims_its_turn_before_it_looks_at_its_opposite():
+    """Or two threads could each see the other stopped."""
+
+    class Opposite:
+        @property
+        def _stopped(self):
+            seen.append(pump._stopped)
+            return True
+
+    (pump, _, _), seen = channel(), []
+    pump.opposite = Opposite()
+    pump.run(Order(1.0, 2.0, 99.0, 0.0), 200.0)
+    assert seen == [False]
+
+
+def test_a_volume_that_is_still_waiting_to_be_sent_is_tried_again_soon():
+    pump, _, _ = channel(BoundedPumpChannel)
+    pump.run(Order(8.0, 2.0, 8.0, 100.0), 200.0)
+    pump.thread.submit = lambda *_: None  # its port is busy
+    pump.run(Order(8.0, 2.0, 16.0, 101.0), 200.0)
+    assert pump.due(60.0) == pytest.approx(100.1)
+
+
+def test_an_endless_flow_is_not_sent_to_a_pump_that_is_given_a_volume():
+    pump, driver, _ = channel(BoundedPumpChannel)
+    pump.run(Order(8.0, math.inf, 8.0, 100.0), 200.0)
+    assert driver.told == []

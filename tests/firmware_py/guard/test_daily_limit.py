@@ -83,3 +83,9 @@ def test_small_doses_add_up_unless_dosing_was_stopped_or_reversed():
         assert (rig.tick(dose=0.15 * MAX_FLOW), rig.tick(**between)) == (0.0, 0.0)
         assert rig.tick(dose=0.15 * MAX_FLOW) == pytest.approx(given * MAX_FLOW)
         assert rig.guard.flows == pytest.approx((given * MAX_FLOW, 0.0))
+
+
+def test_a_least_dose_that_the_disk_just_covers_is_not_refused():
+    pump = Guarded(pumps={"base": {"min_dose": "1 mL"}}).guard.pumps["base"]
+    pump.covered = 0.001
+    assert pump.refusal(0.0) == ""

@@ -112,7 +112,7 @@ def test_a_dose_that_the_disk_or_a_correction_cuts_short_says_so():
     pump.covered = pump.daily.pumped + 9 * HALF
     assert (sum(rig.run(9)), hand.starved) == (pytest.approx(8 * HALF), True)
     rig.run(2, dose=0.0)
-    assert "disk" in hand.stopped_by
+    assert hand.stopped_by == "waiting for the disk to record the reagent used"
     pump.covered, hand = 1.0, rig.by_hand("base", HALF, 10.0)
     rig.run(4)
     pump.daily.usage.correct(rig.now, 0.1 - 6.75 * HALF)
@@ -161,3 +161,40 @@ def test_a_reset_ends_a_hold_only_if_there_is_nothing_else_to_clear():
 def test_a_hold_has_a_sane_length(seconds):
     with pytest.raises(InputError, match="at most 7 d"):
         ready().guard.modes.hold(0.0, seconds)
+
+
+def test_a_short_hold_ends_on_the_dot():
+    rig = ready(control={"period": "0.25 s"})
+    rig.guard.modes.hold(rig.now, 0.5)
+    assert rig.run(3) == [0.0, 0.0, HALF]
+
+
+def test_faults_add_up_and_a_refusal_names_them_all():
+    modes = ready().guard.modes
+    modes.switch_off()
+    for fault, words in (("", "it is switched off"), ("a", "a"), ("b", "a; b")):
+        if fault:
+            modes.latch(fault)
+        with pytest.raises(InputError, match=f"^reset first: {words}$"):
+            modes.resume()
+
+
+def test_a_new_dose_ends_the_one_before_and_asks_for_its_reserve():
+    rig = ready()
+    pump, first = rig.guard.pumps["base"], rig.by_hand("base", HALF, 50.0)
+    assert pump.wanted_at == rig.now
+    rig.by_hand("base", HALF / 2, 50.0)
+    pump.covered = pump.daily.pumped + HALF  # just enough for the lease
+    assert (rig.tick(), first.stopped_by, rig.guard.modes.hand.starved) == (HALF / 2, "another dose by hand", False)
+    assert pump.wanted_at == rig.now - 1.0
+
+
+@pytest.mark.parametrize(
+    ("limit", "why"), [("1 L", "the pump or the disk fell behind"), ("10 mL", "the base pump has reached")]
+)
+def test_a_dose_that_is_short_at_its_very_end_says_why(limit, why):
+    rig = ready(pumps={"base": {"daily_limit": limit}})
+    pump, hand = rig.guard.pumps["base"], rig.by_hand("base", HALF, 2.0)
+    pump.daily.usage.correct(rig.now, 0.01)
+    hand.follow(hand.ends_at, pump)
+    assert hand.stopped_by.startswith(why)

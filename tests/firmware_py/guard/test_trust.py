@@ -184,3 +184,21 @@ def test_the_hour_of_stillness_starts_at_the_last_change():
     for seconds, alarming in ((1.0, False), (3599.5, False), (0.5, True)):
         frozen.follow(7.0, seconds, dosing=False)
         assert frozen.is_alarming == alarming
+
+
+def test_the_probes_lag_decides_what_is_a_jump_from_the_first_reading_on():
+    for lag, believed_after in (("4 s", [HALF, 0.0, 0.0, HALF]), ("0 s", [HALF] * 4)):
+        rig = Guarded(probe={"lag": lag})
+        assert (rig.guard.ph != rig.guard.ph, rig.guard.trust.doubt) == (True, "no reading yet")
+        assert [rig.tick(ph) for ph in (6.0, 3.0, 3.0, 3.0)] == believed_after
+
+
+def test_a_spike_is_a_lone_one_only_after_three_calm_readings():
+    for calm, verdict in ((2, False), (3, True)):
+        jumps = Jumps(10.0, None)
+        assert [jumps.believes(ph, at) for at, ph in enumerate([7.0] * calm + [9.0, 7.0])][-1] == verdict
+
+
+def test_a_jump_straight_after_an_unchanged_reading_is_no_swing():
+    assert believed([9.0, 9.0, 11.0, 11.0, 11.0, 11.0]) == "nnnnny"
+    assert believed([7.25], max_jump=0.25) == "y"

@@ -13,7 +13,7 @@ from phloop.cli.reset import _reset_stored as reset_stored
 from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.guard.daily_limit import Usage
 from phloop.firmware_py.state import folder as storage
-from phloop.firmware_py.state import guard_file
+from phloop.firmware_py.state import guard_file, guard_record
 from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.inputs.errors import RunError
 
@@ -86,6 +86,7 @@ def test_a_hung_disk_stops_dosing_at_the_reserve_but_not_the_loop(tmp_path, monk
     try:
         assert dose(rig, 300, patience=0.0)[-1] == 0.0
         assert "disk" in rig.why
+        rig.record.keep(rig.now, 0.01)  # nor does a command wait for ever
         assert rig.pumped["base"] <= used(start(tmp_path))
     finally:
         released.set()
@@ -100,7 +101,7 @@ def test_a_full_disk_lets_control_go_on_and_stops_the_next_start(tmp_path, monke
     with monkeypatch.context() as patch:
         patch.setattr(guard_file, "write_json", full)
         assert 0.0 not in dose(rig, 100)
-    assert "No space" in rig.record.problem
+    assert ("No space" in rig.record.problem, rig.guard.pumps["base"].covered) == (True, math.inf)
     assert "could not be written" in start(tmp_path).guard.faults[0]
     dose(rig, 20)
     assert (rig.record.problem, start(tmp_path).guard.faults) == ("", ())
@@ -337,3 +338,68 @@ def test_a_start_knows_whether_the_last_run_ended_cleanly_and_keeps_its_batch_an
     assert stored(tmp_path)["drawn"] == {"base": 0.25, "acid": 0.0}
     again = start(tmp_path, schedule=[{"at": "8:00", "setpoint": 6.5}]).record
     assert (again.crashed, again.batch) == (False, None)
+
+
+def test_a_write_is_waited_for_only_as_long_as_was_asked(tmp_path, monkeypatch):
+    rig, released, waits = start(tmp_path), threading.Event(), []
+    monkeypatch.setattr(guard_file, "write_json", lambda *_: released.wait())
+    monkeypatch.setattr(guard_record, "wait", lambda _, seconds: waits.append(seconds))
+    try:
+        rig.record.keep(rig.now, 0.25)
+        rig.record.keep(rig.now)
+        rig.record.keep(rig.now, 0.5)
+    finally:
+        released.set()
+    assert waits == [0.25, 0.5]
+
+
+def test_a_failure_is_told_by_its_own_cause_even_if_no_marker_can_be_left(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(guard_file, "write_json", full)
+    with pytest.raises(OSError, match="No space"):
+        guard_file.write(tmp_path / "gone", {})
+
+
+def test_a_smaller_reserve_holds_before_it_is_written_but_not_on_a_disk_that_has_failed(tmp_path, monkeypatch):
+    def broken(*_):
+        released.wait()
+        raise ValueError("odd")
+
+    rig, released = start(tmp_path), threading.Event()
+    dose(rig, 50)
+    rig.run(4, 7.0, 0.0)
+    monkeypatch.setattr(guard_file, "write_json", broken)
+    try:
+        rig.record.keep(rig.now)
+        assert rig.guard.pumps["base"].covered == pytest.approx(rig.pumped["base"] + 3.75e-3)
+    finally:
+        released.set()
+    rig.record.keep(rig.now, 30.0)
+    assert rig.record.problem == "the state cannot be saved: odd"
+    rig.record.keep(rig.now + 10.0)
+    assert rig.guard.pumps["base"].covered == math.inf
+
+
+def test_the_reserve_follows_the_period_and_the_limit(tmp_path):
+    rig = start(tmp_path, "2 L", control={"period": "4 s"})
+    dose(rig, 60)
+    assert stored(tmp_path)["reserves"]["base"] == pytest.approx(2.5 * 8.25 * MAX_FLOW + 0.04)
+
+
+@pytest.mark.parametrize(("spent", "writes_again"), [(21.0, False), (11.0, False), (10.0, True)])
+def test_a_timer_that_has_fallen_is_stored_again_only_if_it_fell_far(tmp_path, monkeypatch, spent, writes_again):
+    rig, writes = start(tmp_path, limits={"response_time": "200 s"}), writes_of(monkeypatch)
+    for seconds in (35.0, spent):
+        rig.guard.restore_timers({"base": seconds}, 7.0)
+        rig.record.keep(rig.now, 30.0)
+    assert len(writes) == 1 + writes_again
+
+
+def test_the_first_dose_of_a_run_stores_the_timers_with_its_reading(tmp_path):
+    rig = start(tmp_path, limits={"response_time": "200 s"}, pumps={})
+    rig.record.open(rig.now)
+    rig.tick(6.5, noise=0.0)
+    rig.record.keep(rig.now, 30.0)
+    assert (stored(tmp_path)["ph"], stored(tmp_path)["timers"]["base"]) == (6.5, 20.0)
