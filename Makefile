@@ -4,7 +4,9 @@ BIN := $(abspath $(VENV))/bin
 WHEEL_VENV := $(VENV)-wheel
 FOLDERS := cli sim firmware_py drivers kernels inputs
 
-.PHONY: demo test lint wheels bench arm-test arm64 boot-test mutants
+HOME_ASSISTANT := homeassistant==2024.3.3 paho-mqtt==1.6.1 janus==1.0.0 numpy==1.26.0 PyTurboJPEG==1.7.1
+
+.PHONY: demo test lint wheels bench arm-test arm64 boot-test mutants peers-test
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
@@ -36,6 +38,16 @@ bench: $(VENV)/.test wheels
 
 mutants: $(VENV)/.test
 	$(BIN)/python tests/mutants.py
+
+# Needs Debian's prometheus and mosquitto, and Python 3.11 for this Home Assistant.
+peers-test: $(VENV)/.test $(VENV)-ha/.done
+	HA_PYTHON=$(abspath $(VENV))-ha/bin/python $(BIN)/pytest -q tests/peers/check_*.py
+
+$(VENV)-ha/.done:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q uv  # pip takes many minutes to resolve it
+	$(@D)/bin/uv pip install -q --python $(@D)/bin/python $(HOME_ASSISTANT)
+	touch $@
 
 arm64:
 	tests/arm64.sh $(abspath $(VENV))-arm64
