@@ -6,7 +6,9 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
+from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.devices.open_rig import OpenRig
+from phloop.firmware_py.operator.advice import SAMPLE_EVERY, Advice
 from phloop.firmware_py.operator.bottles import BottleWatch
 from phloop.firmware_py.operator.news import QUIET, News
 from phloop.firmware_py.operator.summary import Summary
@@ -25,11 +27,17 @@ CRASH_LOOP_SILENCE = 600.0
 
 class Reporter:
     def __init__(
-        self, open_rig: OpenRig, messenger: Supervised | None, crashed: bool, status: Callable[[], dict[str, Any]]
+        self,
+        open_rig: OpenRig,
+        controller: Controller,
+        messenger: Supervised | None,
+        crashed: bool,
+        status: Callable[[], dict[str, Any]],
     ) -> None:
         self._guard, self._clock, self._rig, self._status = open_rig.guard, open_rig.clock, open_rig.rig, status
         self._zone = find_zone(self._rig.timezone)
         self.bottles, self.totals, self._summary = BottleWatch(self._guard), DailyTotals(open_rig.folder), Summary()
+        self._controller, self.advice, self._advise_at = controller, Advice(self._rig), -math.inf
         self._outbox, self._news = Outbox(messenger), News()
         self._look_at, self._save_at = -math.inf, self._clock.now() + SAVE_EVERY
         self._looked = datetime.fromtimestamp(self._clock.wall(), self._zone)
@@ -56,7 +64,8 @@ class Reporter:
         notify = self._rig.notify
         return bool(notify and notify.summary is not None and local.time() >= notify.summary)
 
-    def follow(self, now: float) -> None:
+    def follow(self, now: float) -> list[str]:
+        """Gives any new advice, for the log."""
         guard = self._guard
         self._summary.add(guard.ph)
         alarms = {key: text for key, text in guard.alarms_by_key.items() if key != MESSENGER}
@@ -71,7 +80,18 @@ class Reporter:
         if now >= self._save_at:
             self._save_at = now + SAVE_EVERY
             self.totals.save()
+        advice = self._advise(now) if now >= self._advise_at else []
         self._outbox.push()
+        return advice
+
+    def _advise(self, now: float) -> list[str]:
+        self._advise_at = now + SAMPLE_EVERY
+        learned = self._controller.learned() if self._rig.control.law == "auto" else None
+        timing = (learned.dead_time, learned.probe_lag) if learned else (None, None)
+        advice = self.advice.follow(*timing, self.totals.days)
+        for text in advice:
+            self.tell(f"Advice: {text}")
+        return advice
 
     def count(self) -> None:
         self._looked = datetime.fromtimestamp(self._clock.wall(), self._zone)

@@ -62,7 +62,7 @@ class Runner:
         self._remotes = [Supervised(remote.name, remote.start, remote.problem) for remote in remotes]
         self._patience_at_end = max((remote.patience for remote in remotes), default=0.0)
         messenger = next((remote for remote in self._remotes if remote.name == MESSENGER), None)
-        self._reporter = Reporter(open_rig, messenger, self.record.crashed, self.status)
+        self._reporter = Reporter(open_rig, self.controller, messenger, self.record.crashed, self.status)
         self.scheduler = Scheduler(self.controller, self.guard, open_rig.clock, self.record.batch)
         self.loop = Loop(self.controller, self.guard, open_rig.io, self, self.scheduler)
         self.tick: Tick | None = None
@@ -153,7 +153,7 @@ class Runner:
             "hold_max_s": LONGEST_HOLD,
             "schedule": self.scheduler.status(),
             "mixing": guard.mixer.is_on if rig.outputs.mixer else None,
-            "advice": (),
+            "advice": tuple(self._reporter.advice.given.values()),
             "by_hand": self._hand and hand_status(self._hand),
             "temperature_c": readings["temperature"].value if "temperature" in readings else None,
             "readings": {name: reading._asdict() for name, reading in readings.items()},
@@ -194,7 +194,8 @@ class Runner:
             self.history.log("note", "run", f"the {before.pump} pump gave {before.given / ML:.4g} mL by hand{why}")
         self._hand = guard.modes.hand or self._hand
         self._log.follow(guard, now)
-        self._reporter.follow(now)
+        for advice in self._reporter.follow(now):
+            self.history.log("note", "run", f"advice: {advice}")
         self._note_other_alarms()
 
     def _follow_loop(self, now: float) -> None:

@@ -14,6 +14,9 @@ from support_runtime import children, wait_for
 from support_web import FEED, QUICK_RIG, Run, find_program
 
 from phloop.firmware_py.devices.calibration import calibration_history
+from phloop.firmware_py.guard.daily_limit import Usage
+from phloop.firmware_py.state import guard_file
+from phloop.firmware_py.state.daily_totals import DailyTotals
 from phloop.firmware_py.state.history import Row
 from phloop.firmware_py.state.history_writer import Writer
 
@@ -49,7 +52,7 @@ def visit(browser, run, screen="desktop"):
         page, troubles = context.new_page(), []
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: troubles.append(error))
-        page.on("dialog", lambda dialog: troubles.append(dialog.message))
+        page.on("dialog", lambda dialog: dialog.type == "confirm" or troubles.append(dialog.message))
         page.on("console", lambda line: "Content Security" in line.text and troubles.append(line.text))
         page.on("request", lambda sent: sent.url.startswith(run.url) or troubles.append(sent.url))
         page.goto(run.url)
@@ -61,7 +64,7 @@ def look(page, stage):
     width = page.viewport_size["width"]
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     if folder := os.environ.get("SCREENSHOTS"):
-        page.screenshot(path=Path(folder) / f"{width}-{stage}.png")
+        page.screenshot(path=Path(folder) / f"{width}-{stage}.png", full_page=stage == "unattended")
 
 
 def press(page, label):
@@ -230,3 +233,28 @@ def test_a_locked_page_with_a_month_of_history_loses_its_connection(browser, tmp
                 os.kill(process, signal.SIGCONT)
             expect(page.locator("#lost")).to_be_hidden()
             expect(page.locator("#ph")).to_have_text(re.compile(r"\d\.\d\d"))
+
+
+def test_the_bottle_the_days_and_the_schedule_on_a_phone(browser, tmp_path):
+    rig = RIG.replace('daily_limit = "2 L"', 'daily_limit = "2 L", bottle = "5 L"').replace(MARKUP, "Aquarium")
+    rig = rig.replace("plant =", 'outputs.mixer = {}\nschedule = [{ after = "0 s", dosing = false }]\nplant =')
+    (state := tmp_path / "state").mkdir()
+    totals = DailyTotals(state)
+    for day in range(1, 29):
+        totals.add(f"2026-02-{day:02}", {"base": 0.3 * day + 0.05 * math.sin(day)})
+    totals.close()
+    with guard_file.edited(state) as stored:
+        stored.usage["base"] = Usage()
+        stored.usage["base"].drawn = 4.6
+    with Run(tmp_path, rig) as run, visit(browser, run, "phone") as page:
+        page.on("dialog", lambda dialog: dialog.accept())
+        expect(page.locator("#story")).to_contain_text("Resting")
+        expect(page.locator("#story")).to_contain_text("the base bottle is low")
+        expect(page.locator("#devices")).to_contain_text("400 mL left in the bottle")
+        wait_for(lambda: (page.locator("#totals .bars").get_attribute("d") or "").count("M") == 29)
+        look(page, "unattended")
+        page.get_by_label("Refilled: Base pump").click()
+        expect(page.locator("#devices")).to_contain_text("5.00 L left in the bottle")
+        expect(page.locator("#story")).not_to_contain_text("bottle")
+        page.click("#new-batch")
+        wait_for(lambda: run.logged("a new batch has begun"))
