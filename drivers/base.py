@@ -11,6 +11,7 @@ class Wiring(Table):
 
     slow: ClassVar[bool] = False  # a reading takes about a second, so no tick waits for one
     bounded: ClassVar[bool] = False  # a pump that is given a volume, and stops by itself
+    timed: ClassVar[bool] = False  # a pump that is switched on for some seconds, and off by its own timer
     min_dose: ClassVar[str] = "0 mL"
 
     @property

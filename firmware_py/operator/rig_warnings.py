@@ -75,6 +75,8 @@ def wiring_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
             top = amplifier[0] + 7.0 * abs(amplifier[1])
             if top > 3.3:
                 yield key, f"it gives up to {top:.1f} V, too much for an ADS1115 on 3.3 V; use 5 V and a level shifter"
-    if not rig.outputs.heartbeat and not all(pump.wiring.bounded for pump in rig.pumps.fitted().values()):
+    if not rig.outputs.heartbeat and not all(
+        pump.wiring.bounded or pump.wiring.timed for pump in rig.pumps.fitted().values()
+    ):
         cure = "a cut-off on its heartbeat, or a timeout in the Modbus device"
         yield "outputs.heartbeat", f"none; if this computer freezes, a pump stays on unless there is {cure}"
