@@ -28,6 +28,19 @@ def _stored(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
     return guard_status(guard, 0.0) | {"name": rig.name, "ph": None, "setpoint": setpoint, "blocked_by": blocked_by}
 
 
+def _troubles(status: dict[str, Any]) -> list[tuple[str, str]]:
+    """Each with its remedy, which is given once."""
+    troubles = [("fault", fault) for fault in status["faults"]]
+    troubles += [("blocked by", cause) for cause in status["blocked_by"] if cause not in status["faults"]]
+    troubles += [("alarm", alarm) for alarm in status["alarms"]]
+    lines: list[tuple[str, str]] = []
+    for label, text in troubles:
+        lines.append((label, text))
+        if (remedy := status.get("remedies", {}).get(text)) and ("  to do", remedy) not in lines:
+            lines.append(("  to do", remedy))
+    return lines
+
+
 def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
     left = f", {format_duration(round(status['mode_left_s']))} left" if status["mode_left_s"] else ""
     ph = "unknown" if status["ph"] is None else f"{status['ph']:.2f}"
@@ -50,9 +63,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         batch = "" if schedule["batch_s"] is None else f"; {format_duration(round(schedule['batch_s']))} into the batch"
         by_hand = "; the setpoint is set by hand until the next entry" if schedule["overridden"] else ""
         lines.append(("schedule", f"{'dosing' if schedule['dosing'] else 'not dosing'}{batch}{by_hand}"))
-    lines += [("fault", fault) for fault in status["faults"]]
-    lines += [("blocked by", cause) for cause in status["blocked_by"] if cause not in status["faults"]]
-    lines += [("alarm", alarm) for alarm in status["alarms"]]
+    lines += _troubles(status)
     lines += [("advice", advice) for advice in status.get("advice", ())]
     if status["running"]:
         how = f"{status['law']}, {'compiled' if status['compiled'] else 'interpreted'}"

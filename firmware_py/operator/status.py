@@ -7,6 +7,7 @@ from phloop.firmware_py.guard.approval import GuardedPump
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.operator.bottles import days_left, litres_left
+from phloop.firmware_py.operator.remedies import remedies_for
 from phloop.inputs.units import ML, ML_PER_MIN
 
 
@@ -44,6 +45,7 @@ def guard_status(guard: Guard, now: float) -> dict[str, Any]:
         "blocked_by": guard.blocked_by,
         "alarms": guard.alarms,
         "faults": guard.faults,
+        "remedies": remedies_for((*guard.faults, *guard.blocked_by, *guard.alarms)),
         "base_ml_min": max(0.0, dose) / ML_PER_MIN,
         "acid_ml_min": max(0.0, -dose) / ML_PER_MIN,
         "pumps": {
