@@ -1,0 +1,46 @@
+"""What the manual points at is there."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+CHECKOUT = Path(__file__).parents[2]
+PAGES = sorted([*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/*.md")])
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+
+
+def anchors(page):
+    """As GitHub makes them."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def resolves(page, link):
+    path, _, anchor = link.partition("#")
+    target = page.parent / path if path else page
+    return target.exists() and (not anchor or anchor in anchors(target))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_relative_links_and_their_anchors_resolve(page):
+    links = re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose(page))
+    assert [link for link in links if not resolves(page, link)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_it_names_exist(page):
+    paths = re.findall(r"[` ](\w+/[\w/]+\.py)\b", prose(page))
+    assert [path for path in paths if not any((CHECKOUT / top / path).exists() for top in ("", "firmware_py"))] == []
+
+
+def test_the_safety_page_gives_each_protection_with_its_test():
+    page = prose(CHECKOUT / "docs/safety.md")
+    rows = re.findall(r"\| (`\w+\.py`.*) \| `(test_\w+\.py)` \|", page)
+    listed = {name for files, _ in rows for name in re.findall(r"`(.*?)`", files)}
+    helpers = {"__init__.py", "blocks.py", "bounds.py", "pump_curve.py", "trust.py"}
+    assert listed == {path.name for path in (CHECKOUT / "firmware_py/guard").glob("*.py")} - helpers
+    assert [test for _, test in rows if not (CHECKOUT / "tests/firmware_py/guard" / test).exists()] == []
