@@ -5,6 +5,14 @@ class DeviceError(Exception):
     """A device is absent, silent, or gave an answer that cannot be trusted."""
 
 
+class Unreachable(DeviceError):
+    """The network did not carry a request or its answer."""
+
+
+class NoTimer(DeviceError):
+    """A plug came on without the timer that was to switch it off."""
+
+
 def explain(error: Exception) -> str:
     if isinstance(error, DeviceError):
         return str(error)

@@ -8,7 +8,7 @@ from typing import TypeVar
 from phloop.drivers.hardware import Hardware
 from phloop.firmware_py.devices.calibration import Calibrations
 from phloop.firmware_py.devices.channels import Channel, ConnectionThread, InputChannel, OutputChannel
-from phloop.firmware_py.devices.pumping import BoundedPumpChannel, PumpChannel
+from phloop.firmware_py.devices.pumping import channel_for
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import check_wiring, sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS, Device
@@ -45,7 +45,7 @@ class _Pumps:
         self._threads: dict[str, ConnectionThread] = {}
         self._channels: list[Channel] = []
         self._pumps = {
-            name: self._add(BoundedPumpChannel if pump.wiring.bounded else PumpChannel, f"{name} pump", pump)
+            name: self._add(channel_for(pump), f"{name} pump", pump)
             for name, pump in rig.pumps.fitted().items()
             if pump.driver
         }

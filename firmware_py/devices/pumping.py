@@ -4,6 +4,7 @@ import math
 import threading
 from typing import Any
 
+from phloop.drivers.errors import DeviceError, NoTimer, Unreachable, explain
 from phloop.drivers.hardware import Hardware
 from phloop.firmware_py.devices.channels import Channel, ConnectionThread
 from phloop.firmware_py.rig.wiring import Pump
@@ -11,6 +12,8 @@ from phloop.firmware_py.signals import Clock, Order
 
 RETRY = 0.1  # seconds between tries at a pump that failed, or that waits for its opposite to stop
 SHORTEST_RUN = 1e-6  # seconds; less is what rounding leaves of an order that is done
+LONGEST_TIMER = 10  # seconds that a plug stays on with no word from here
+REFUSAL_PAUSE = 60.0  # seconds before a plug that would not switch on is asked again
 
 
 class PumpChannel(Channel):
@@ -28,12 +31,15 @@ class PumpChannel(Channel):
 
     def pumped(self) -> float:
         with self._meter:
-            return self._litres + self._flow * (self._clock.now() - self._since)
+            return self._litres + self._flow * self._seconds_run(self._clock.now())
+
+    def _seconds_run(self, now: float) -> float:
+        return now - self._since
 
     def _count(self, flow: float) -> None:
         with self._meter:
             now = self._clock.now()
-            self._litres += self._flow * (now - self._since)
+            self._litres += self._flow * self._seconds_run(now)
             self._flow, self._since = flow, now
 
     def run(self, order: Order | None, expires: float) -> None:
@@ -84,9 +90,58 @@ class PumpChannel(Channel):
         # Until the device answers it may be at the old speed or the new, so the faster is counted.
         self._count(max(flow, self._flow))
         self._stopped &= speed == 0.0
-        driver.write(speed)
+        self._write(driver, speed)
         self._count(flow)
         self._stopped = speed == 0.0
+
+    def _write(self, driver: Any, speed: float) -> None:
+        driver.write(speed)
+
+
+class TimedPumpChannel(PumpChannel):
+    """For a plug, which is switched on for a few seconds at a time. Its own timer stops it if nothing else does."""
+
+    _off_by = -math.inf  # so that an hour without Wi-Fi is not counted as an hour of dosing
+    _refusal, _refused_until = "", -math.inf
+
+    def _seconds_run(self, now: float) -> float:
+        return max(min(now, self._off_by) - self._since, 0.0)
+
+    def _use(self, driver: Any) -> None:
+        super()._use(driver)
+        # Only now, so that a plug that is unfit to run can still confirm a stop.
+        if self._clock.now() < self._refused_until:
+            raise DeviceError(self._refusal)
+        driver.check()
+
+    def _write(self, driver: Any, speed: float) -> None:
+        try:
+            if speed:
+                self._switch_on(driver)
+            else:
+                driver.write(0.0)
+                self._off_by = self._clock.now()
+        except Unreachable:
+            raise
+        except Exception as error:
+            self._off_by = math.inf  # it answers, and does not obey
+            if speed:  # or the stop that follows would clear the fault before anyone saw it
+                pause = math.inf if isinstance(error, NoTimer) else REFUSAL_PAUSE
+                self._refusal, self._refused_until = explain(error), self._clock.now() + pause
+            raise
+
+    def _switch_on(self, driver: Any) -> None:
+        now, stops_at = self._clock.now(), self.stops_at
+        left = stops_at - now if stops_at < math.inf else 0.0  # it has been stopped this instant
+        seconds = max(math.ceil(min(left, LONGEST_TIMER)), 1)
+        # If the request is lost, the earlier timer stands.
+        self._off_by = max(self._off_by, now + self.wiring.timeout + seconds)
+        driver.run_for(seconds)
+
+    def due(self, refresh: float) -> float:
+        if not self.running:
+            return self.asked_at + refresh  # even after a failure: a plug's web server is easily swamped
+        return super().due(min(refresh, LONGEST_TIMER / 2))
 
 
 class BoundedPumpChannel(PumpChannel):
@@ -119,6 +174,7 @@ class BoundedPumpChannel(PumpChannel):
             return
         if driver.running():
             driver.halt()
+        order = order and self._allowed()  # a stop may have come while the pump was answering
         self._settle(driver.given, order)
         self._stopped = not order
         if order:
@@ -128,3 +184,7 @@ class BoundedPumpChannel(PumpChannel):
     def due(self, refresh: float) -> float:
         held_back = self._wanted and self._wanted != self._sent
         return super().due(RETRY if held_back else refresh)
+
+
+def channel_for(pump: Pump) -> type[PumpChannel]:
+    return BoundedPumpChannel if pump.wiring.bounded else TimedPumpChannel if pump.wiring.timed else PumpChannel

@@ -53,8 +53,9 @@ class Sensor(Device):
                 raise BadKey("reads_in", "a pH has no unit; leave it out")
             return float
         if name == "temperature":
-            if self.driver == "ds18b20" and self.reads_in is not None:
-                raise BadKey("reads_in", "a DS18B20 always gives Celsius; leave it out")
+            if self.driver in ("ds18b20", "ezo-rtd-i2c") and self.reads_in is not None:
+                model = "a DS18B20" if self.driver == "ds18b20" else "an EZO-RTD"
+                raise BadKey("reads_in", f"{model} always gives Celsius; leave it out")
             with under("reads_in"):
                 zero, one = (parse_temperature(f"{degrees} {self.reads_in or 'C'}") for degrees in (0, 1))
             return lambda number: zero + number * (one - zero)

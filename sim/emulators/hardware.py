@@ -8,10 +8,21 @@ from typing import Any
 from phloop.drivers.hardware import Hardware
 from phloop.sim.emulators.bench import Terminal
 from phloop.sim.emulators.ezo import EzoPh, EzoPump
+from phloop.sim.emulators.ezo_i2c import EzoPhI2c, EzoPumpI2c, EzoRtdI2c
 from phloop.sim.emulators.gpio import Gpio
 from phloop.sim.emulators.i2c import Ads1115, I2cBus, Mcp4725
 from phloop.sim.emulators.modbus import ModbusServer
+from phloop.sim.emulators.plugs import Shelly, Tasmota
 from phloop.sim.emulators.sysfs import Ds18b20, PwmChip
+
+_I2C_CHIPS = {
+    "ads1115": Ads1115,
+    "mcp4725": Mcp4725,
+    "ezo-ph-i2c": EzoPhI2c,
+    "ezo-rtd-i2c": EzoRtdI2c,
+    "ezo-pmp-i2c": EzoPumpI2c,
+}
+_SERVERS = {"modbus": ModbusServer, "tasmota": Tasmota, "shelly": Shelly}
 
 
 class EmulatedHardware(Hardware):
@@ -27,16 +38,14 @@ class EmulatedHardware(Hardware):
         """Wire it to the chip that its driver expects, and give that chip."""
         wiring = terminal.wiring
         match terminal.device.driver:
-            case "ads1115":
-                chip = self._buses[wiring.bus].chips.setdefault(wiring.address, Ads1115())
-            case "mcp4725":
-                chip = self._buses[wiring.bus].chips.setdefault(wiring.address, Mcp4725())
+            case driver if driver in _I2C_CHIPS:
+                chip = self._buses[wiring.bus].chips.setdefault(wiring.address, _I2C_CHIPS[driver]())
             case "gpio" | "gpio-pwm" | "relay":
                 chip = self._gpio
             case "sysfs-pwm":
                 chip = self._folder(PwmChip(wiring.chip or 0))
-            case "modbus":
-                chip = self._port(wiring.connection, ModbusServer)
+            case driver if driver in _SERVERS:
+                chip = self._port(wiring.connection, _SERVERS[driver])
             case "ds18b20":
                 return self._folder(Ds18b20(terminal))
             case driver:

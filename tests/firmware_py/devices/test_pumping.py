@@ -5,10 +5,10 @@ import math
 import pytest
 from support_devices import PUMPS
 
-from phloop.drivers.errors import DeviceError
+from phloop.drivers.errors import DeviceError, Unreachable
 from phloop.drivers.hardware import Hardware
 from phloop.firmware_py.devices.channels import ConnectionThread
-from phloop.firmware_py.devices.pumping import BoundedPumpChannel, PumpChannel
+from phloop.firmware_py.devices.pumping import BoundedPumpChannel, PumpChannel, TimedPumpChannel, channel_for
 from phloop.firmware_py.signals import Order
 from phloop.firmware_py.system.clock import SimulatedClock
 from support import make_rig
@@ -30,6 +30,12 @@ class Driver:
     def dispense(self, litres):
         self.write(litres)
         self.given, self.busy = None, True
+
+    def run_for(self, seconds):
+        self.write(f"{seconds} s")
+
+    def check(self):
+        pass
 
     def running(self):
         return self.busy
@@ -211,3 +217,57 @@ def test_an_endless_flow_is_not_sent_to_a_pump_that_is_given_a_volume():
     pump, driver, _ = channel(BoundedPumpChannel)
     pump.run(Order(8.0, math.inf, 8.0, 100.0), 200.0)
     assert driver.told == []
+
+
+def test_each_kind_of_pump_gets_its_channel():
+    tables = PUMPS["relay"], PUMPS["ezo-pmp"], {"driver": "shelly", "host": "plug.invalid"}
+    kinds = [channel_for(make_rig(pumps={"base": table}).pumps.base) for table in tables]
+    assert kinds == [PumpChannel, BoundedPumpChannel, TimedPumpChannel]
+
+
+@pytest.mark.parametrize(("litres", "timer"), [(0.5, "1 s"), (5.0, "3 s"), (100.0, "10 s")])
+def test_a_plugs_timer_covers_the_dose_in_whole_seconds_up_to_ten_and_is_renewed_in_time(litres, timer):
+    pump, driver, _ = channel(TimedPumpChannel)
+    assert pump.due(60.0) == 160.0
+    pump.run(Order(1.0, 2.0, litres, 100.0), 200.0)
+    assert (pump.due(0.125), pump.due(60.0)) == (100.125, min(100.0 + litres / 2.0, 105.0))
+    pump.stop()
+    assert driver.told == [timer, 0.0]
+
+
+@pytest.mark.parametrize(("error", "seconds"), [(Unreachable, 12.0), (DeviceError, 100.0)])
+def test_a_plug_is_counted_until_its_timer_ends_if_out_of_reach_and_without_end_if_it_disobeys(error, seconds):
+    def fail(level):
+        raise error("trouble")
+
+    pump, driver, clock = channel(TimedPumpChannel)
+    pump.run(Order(1.0, 2.0, 100.0, 100.0), 200.0)
+    driver.write = fail
+    for moment in (101.0, 150.0, 200.0):
+        clock.sleep_until(moment)
+        pump.stop()
+    assert (pump.pumped(), pump.running) == (2.0 * seconds, True)  # 12 s is the timer and the timeout
+
+
+def test_a_short_timer_that_is_lost_on_the_way_leaves_the_long_one_counted():
+    def lose(_):
+        raise Unreachable("no answer")
+
+    pump, driver, clock = channel(TimedPumpChannel)
+    pump.run(Order(1.0, 2.0, 100.0, 100.0), 200.0)
+    driver.write = lose
+    pump.run(Order(1.0, 2.0, 1.0, 100.0), 200.0)
+    clock.sleep_until(200.0)
+    assert pump.pumped() >= 2.0 * 10.0
+
+
+def test_a_volume_is_not_sent_if_a_stop_came_while_the_pump_was_answering():
+    pump, driver, _ = channel(BoundedPumpChannel)
+
+    def running():
+        pump.thread.submit = lambda *_: None  # its thread is busy with this very question
+        pump.stop()
+
+    driver.running = running
+    pump.run(Order(8.0, 2.0, 8.0, 100.0), 200.0)
+    assert (driver.told, pump.running) == ([], False)
