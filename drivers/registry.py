@@ -20,6 +20,7 @@ DRIVERS: dict[str, dict[str, str]] = {
         "sysfs-pwm": "sysfs_pwm:SysfsPwm",
         "relay": "gpio:GpioOutput",
         "mcp4725": "mcp4725:Mcp4725",
+        "pca9685": "pca9685:Pca9685",
         "ezo-pmp": "ezo:EzoPump",
         "ezo-pmp-i2c": "ezo_i2c:EzoPump",
         "modbus": "modbus:ModbusPump",

@@ -25,6 +25,7 @@ PUMPS = {
     "relay": {"driver": "relay", "pin": 17},
     "active-low relay": {"driver": "relay", "pin": 17, "active_low": True},
     "mcp4725": {"driver": "mcp4725"},
+    "pca9685": {"driver": "pca9685", "board": "adafruit-motor", "motor": 1},
     "ezo-pmp": {"driver": "ezo-pmp", "port": "/dev/pump", "timeout": "2 s"},
     "modbus": MODBUS | {"register": 1, "full_scale": 1000},
     "modbus 4-20": MODBUS | {"register": 1, "zero": 4, "full_scale": 20, "format": "float32", "order": "CDAB"},

@@ -12,12 +12,14 @@ from phloop.sim.emulators.ezo_i2c import EzoPhI2c, EzoPumpI2c, EzoRtdI2c
 from phloop.sim.emulators.gpio import Gpio
 from phloop.sim.emulators.i2c import Ads1115, I2cBus, Mcp4725
 from phloop.sim.emulators.modbus import ModbusServer
+from phloop.sim.emulators.pca9685 import Pca9685
 from phloop.sim.emulators.plugs import Shelly, Tasmota
 from phloop.sim.emulators.sysfs import Ds18b20, PwmChip
 
 _I2C_CHIPS = {
     "ads1115": Ads1115,
     "mcp4725": Mcp4725,
+    "pca9685": Pca9685,
     "ezo-ph-i2c": EzoPhI2c,
     "ezo-rtd-i2c": EzoRtdI2c,
     "ezo-pmp-i2c": EzoPumpI2c,
