@@ -1,5 +1,6 @@
 """What every driver has in common. A driver opens in its constructor, may block up to a deadline, and raises."""
 
+import math
 from typing import Any, ClassVar
 
 from phloop.drivers.hardware import Hardware
@@ -29,6 +30,11 @@ class Wiring(Table):
         """How many speeds above zero a pump has."""
         return 1_000_000
 
+    @property
+    def longest_gap(self) -> float:
+        """Seconds between reads, for a sensor whose readings are spoilt by waiting to be fetched."""
+        return math.inf
+
     def amplifier(self) -> tuple[float, float] | None:
         """For a bare pH amplifier, which is read in volts: its nominal volts at pH 7, and volts for each pH."""
         return None
@@ -43,6 +49,8 @@ class Wiring(Table):
 class Driver:
     Settings: ClassVar[type[Wiring]]
     celsius = 25.0  # of the liquid, for a sensor that compensates by itself
+    now = 0.0  # on the rig's clock, as a read begins
+    measured_at: float | None = None  # set by a sensor whose number is older than the read
 
     def __init__(self, wiring: Any, hardware: Hardware) -> None:
         raise NotImplementedError

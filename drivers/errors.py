@@ -9,6 +9,14 @@ class Unreachable(DeviceError):
     """The network did not carry a request or its answer."""
 
 
+class NoReading(DeviceError):
+    """The link works and must stay open, but has brought nothing to go by."""
+
+
+class NoReadingYet(NoReading):
+    """It has not been open for long enough to expect one."""
+
+
 class NoTimer(DeviceError):
     """A plug came on without the timer that was to switch it off."""
 

@@ -54,6 +54,10 @@ class Hardware:
         """The serial device or network address to open for the one that the rig file names."""
         return name
 
+    def broker(self, address: str, sensor: str) -> str:
+        """The MQTT broker to connect to for this sensor."""
+        return address
+
     def list_folder(self, path: str) -> list[str]:
         return sorted(os.listdir(path)) if os.path.isdir(path) else []
 

@@ -14,6 +14,7 @@ DRIVERS: dict[str, dict[str, str]] = {
         "ezo-ph-i2c": "ezo_i2c:EzoPh",
         "ezo-rtd-i2c": "ezo_i2c:EzoRtd",
         "modbus": "modbus:ModbusSensor",
+        "mqtt": "mqtt:MqttSensor",
     },
     "pump": {
         "gpio-pwm": "gpio:GpioPwm",

@@ -6,7 +6,7 @@ import time
 from collections import OrderedDict
 from typing import Any
 
-from phloop.drivers.errors import explain
+from phloop.drivers.errors import NoReading, NoReadingYet, explain
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.registry import find_driver
 from phloop.firmware_py.rig.wiring import Device
@@ -76,7 +76,7 @@ class Channel:
         self._hardware, self._clock = hardware, clock
         self._driver: Any = None
         self._failure = ""
-        self.tried = self.closing = False
+        self.tried = self.closing = self._too_soon = False
         self.asked_at = -math.inf
 
     def request(self, urgent: bool = False) -> None:
@@ -97,8 +97,9 @@ class Channel:
                 self._use(self._driver)
                 self._failure = ""
         except Exception as error:  # vendor libraries raise all sorts, and none may stop the other pumps
-            self._failure = explain(error)
-            self._release()
+            self._failure, self._too_soon = explain(error), isinstance(error, NoReadingYet)
+            if not isinstance(error, NoReading):
+                self._release()
         self.tried = True
         if closing:
             self._release()
@@ -122,12 +123,18 @@ class Channel:
 
 class InputChannel(Channel):
     celsius = 25.0
+    lasting = False  # a reading is as good as new for as long as its driver stands by it
     _latest: Reading | None = None
 
     def _use(self, driver: Any) -> None:
-        driver.celsius = self.celsius
+        driver.celsius, driver.now = self.celsius, self._clock.now()
         raw = driver.read()
-        self._latest = Reading(raw, self._clock.now(), "", raw)
+        at = self._clock.now() if driver.measured_at is None or self.lasting else driver.measured_at
+        self._latest = Reading(raw, at, "", raw)
+
+    @property
+    def awaits_first(self) -> bool:
+        return bool(self._failure) and self._too_soon and not self.thread.hung
 
     def reading(self) -> Reading:
         """As the driver gave it."""

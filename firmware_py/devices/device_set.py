@@ -21,6 +21,7 @@ BEAT = 0.25  # seconds between the heartbeat's edges, or a period if that is sho
 SENSE_WAIT = 0.1
 STOP_WAIT = 3.0
 OPEN_WAIT = 10.0
+FIRST_MESSAGE_POLL = 0.25
 AnyChannel = TypeVar("AnyChannel", bound=Channel)
 
 
@@ -107,6 +108,9 @@ class Devices(_Pumps):
         self._sensors = {name: self._add(InputChannel, name, sensor) for name, sensor in sensors.items()}
         self._converters = {name: sensor.converter(name) for name, sensor in sensors.items()}
         self._inputs = [*self._interlocks, *self._sensors.values()]
+        self._polled = [each for each in self._inputs if min(self._refresh, each.wiring.longest_gap) < math.inf]
+        if thermometer := self._sensors.get("temperature"):
+            thermometer.lasting = True  # it only compensates the probes, and is often published once a minute
         self._ticking_until = self._beat_at = -math.inf
         self._mixing = False
         self._tripped: set[str] = set()  # interlocks seen open since the last tick
@@ -119,8 +123,14 @@ class Devices(_Pumps):
         self.calibrations = calibrations
 
     def problems(self) -> list[str]:
-        """Every device that is not answering, once each has had its try."""
-        return _problems(self._channels, OPEN_WAIT)
+        """Every device that is not answering, once each has had its try and a sensor that publishes has had time to."""
+        problems = _problems(self._channels, OPEN_WAIT)
+        while self._hardware.real_time and any(each.awaits_first for each in self._inputs):
+            self._hardware.pause(FIRST_MESSAGE_POLL)
+            for channel in self._inputs:
+                self._ask(channel)
+            problems = _problems(self._channels, OPEN_WAIT)
+        return problems
 
     def _temperature(self) -> float:
         """A thermometer that fails leaves its last reading."""
@@ -218,12 +228,12 @@ class Devices(_Pumps):
             if now >= pump.due(self._refresh):
                 pump.request()
             due = min(due, pump.due(self._refresh))
-        if self._hardware.real_time:
-            for channel in self._inputs:
-                interval = INTERLOCK_POLL if dosing and channel in self._interlocks else REFRESH
-                if now >= channel.asked_at + interval:
-                    self._ask(channel)
-                due = min(due, channel.asked_at + interval)
+        for channel in self._polled:
+            usual = min(self._refresh, channel.wiring.longest_gap)
+            interval = INTERLOCK_POLL if dosing and channel in self._interlocks else usual
+            if now >= channel.asked_at + interval:
+                self._ask(channel)
+            due = min(due, channel.asked_at + interval)
         return due
 
     def close(self) -> list[str]:

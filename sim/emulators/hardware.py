@@ -12,6 +12,7 @@ from phloop.sim.emulators.ezo_i2c import EzoPhI2c, EzoPumpI2c, EzoRtdI2c
 from phloop.sim.emulators.gpio import Gpio
 from phloop.sim.emulators.i2c import Ads1115, I2cBus, Mcp4725
 from phloop.sim.emulators.modbus import ModbusServer
+from phloop.sim.emulators.mqtt import MqttBroker
 from phloop.sim.emulators.pca9685 import Pca9685
 from phloop.sim.emulators.plugs import Shelly, Tasmota
 from phloop.sim.emulators.sysfs import Ds18b20, PwmChip
@@ -48,6 +49,8 @@ class EmulatedHardware(Hardware):
                 chip = self._folder(PwmChip(wiring.chip or 0))
             case driver if driver in _SERVERS:
                 chip = self._port(wiring.connection, _SERVERS[driver])
+            case "mqtt":
+                return self._port(wiring.place, lambda: MqttBroker(terminal))
             case "ds18b20":
                 return self._folder(Ds18b20(terminal))
             case driver:
@@ -72,6 +75,9 @@ class EmulatedHardware(Hardware):
 
     def port(self, name: str) -> str:
         return self._ports[name].address
+
+    def broker(self, address: str, sensor: str) -> str:
+        return self.port(sensor)
 
     def list_folder(self, path: str) -> list[str]:
         if path in self._folders:

@@ -45,6 +45,7 @@ def run_the_demo(system):
     assert abs(result["final_ph"] - result["setpoint"]) < 0.1, result
     system.run(f"{PYTHON} -c 'import phloop.firmware_py.remote.web.api, phloop.firmware_py.remote.mqtt.bridge'")
     system.run(f"{PYTHON} -c 'import phloop.drivers.modbus_link, adafruit_extended_bus, adafruit_mcp4725'")
+    system.run(f"{PYTHON} -c 'import adafruit_pca9685'")
     return f"the emulated rig ends at pH {result['final_ph']:.2f}"
 
 

@@ -17,10 +17,11 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from phloop.drivers.broker import PASSWORD_VARIABLE
 from phloop.firmware_py.remote.mqtt.discovery import discovery_messages
 from phloop.firmware_py.remote.rate_limit import RateLimit
 from phloop.firmware_py.remote.requests import FIELDS, check_fields, is_ticking, send_command
-from phloop.firmware_py.rig.mqtt import PASSWORD_VARIABLE, Mqtt
+from phloop.firmware_py.rig.mqtt import Mqtt
 from phloop.firmware_py.state import command_socket
 from phloop.inputs.errors import InputError, suggest
 
