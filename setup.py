@@ -13,6 +13,7 @@ EVERYWHERE = [
     "numpy>=1.24",
     "pydantic>=2.7,<3",
     "rich>=13",
+    "shtab>=1.7",
     "pyserial>=3.5",
     "pymodbus>=3.16,<4",
     "paho-mqtt>=2.1,<3",

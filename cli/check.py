@@ -3,21 +3,26 @@
 import argparse
 import math
 import os
+import shutil
+import sys
+import textwrap
 import time
 from collections.abc import Iterator
 from contextlib import closing
-from typing import NamedTuple
 
 from phloop.cli.calibrate import describe
+from phloop.cli.check_ahead import expectations
 from phloop.cli.check_by_eye import Failed, try_cut_off, try_pumps
+from phloop.cli.finding import OK, PROBLEM, WARNING, Finding
 from phloop.cli.options import positive
 from phloop.cli.rig_access import RigAccess, add_rig_options, find_rig, opened
-from phloop.cli.show import print_json
+from phloop.cli.show import note, print_json
 from phloop.drivers.errors import DeviceError, explain
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.mcp4725 import Mcp4725
 from phloop.drivers.sysfs_pwm import board_warnings
 from phloop.firmware_py.control.controller import build_law
+from phloop.firmware_py.laws import find_law
 from phloop.firmware_py.operator.rig_warnings import sizing_warnings, wiring_warnings
 from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS
@@ -25,22 +30,16 @@ from phloop.firmware_py.state.folder import is_off
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import in_file
 from phloop.inputs.units import ML_PER_MIN, TIME, format_duration
-from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM
+from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM, awaits_cache
 
-OK, WARNING, PROBLEM = "ok", "warning", "problem"
 OLD_CALIBRATION = 30 * 86400.0
 _SHOWN = {"temperature": ("C", 1.0), "level": ("m", 1.0), "flow": ("mL/min", ML_PER_MIN)}
-
-
-class Finding(NamedTuple):
-    level: str
-    subject: str
-    text: str
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 if it could run, even with warnings; 1 for a problem; 2 for a bad rig file."
     add_rig_options(parser)
+    parser.add_argument("--quick", action="store_true", help="estimate the first hours, and do not simulate them")
     parser.add_argument("--zero-dac", action="store_true", help="make each MCP4725 power up at zero")
     parser.add_argument("--test", choices=("pumps", "cut-off"), help="run the pumps briefly, and ask what you see")
     parser.add_argument(
@@ -144,7 +143,7 @@ def _pump_curves(access: RigAccess) -> Iterator[Finding]:
                 yield Finding(WARNING, f"{name} pump", f'set max_flow = "{top / ML_PER_MIN:.3g} mL/min", as measured')
 
 
-def _findings(access: RigAccess, zero_dac: bool) -> Iterator[Finding]:
+def _findings(access: RigAccess, zero_dac: bool, quick: bool) -> Iterator[Finding]:
     with in_file(access.name), opened(access, dosing=False) as access:  # first, because it stops the pumps
         build_law(access.rig)
         yield Finding(OK, "rig file", f"{access.name}{', on emulated hardware' * bool(access.scenario)}")
@@ -155,6 +154,11 @@ def _findings(access: RigAccess, zero_dac: bool) -> Iterator[Finding]:
     yield from _pwm_channels(access)
     yield from (Finding(WARNING, f"{name} pump", text) for name, text in sizing_warnings(access.rig))
     yield from (Finding(WARNING, key, text) for key, text in wiring_warnings(access.rig))
+    simulate = COMPILED and not quick  # an interpreted law would take minutes
+    if simulate and awaits_cache(find_law(access.rig.control.law).step):
+        note("Compiling the law for the rehearsal, once; --quick does without.")
+    with in_file(access.name):
+        yield from expectations(access.rig, simulate)
 
 
 def _guided(access: RigAccess, test: str, cut_off_time: float) -> Finding:
@@ -164,20 +168,38 @@ def _guided(access: RigAccess, test: str, cut_off_time: float) -> Finding:
         return Finding(PROBLEM, test, str(failure))
 
 
+def _print(finding: Finding) -> None:
+    line = f"{finding.level:<8} {finding.subject}: {finding.text}"
+    if sys.stdout.isatty():
+        line = textwrap.fill(
+            line,
+            shutil.get_terminal_size().columns,
+            subsequent_indent=" " * 9,
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+    print(line, flush=True)
+
+
 def main(args: argparse.Namespace) -> int:
     access = find_rig(args)
     if args.zero_dac and access.running:
         raise InputError("--zero-dac: stop the controller first")
     if args.zero_dac and args.test:
         raise InputError("--zero-dac: run it before --test, not with it")
-    findings = [_guided(access, args.test, args.cut_off_time)] if args.test else list(_findings(access, args.zero_dac))
+    findings = []
+    found = (
+        [_guided(access, args.test, args.cut_off_time)] if args.test else _findings(access, args.zero_dac, args.quick)
+    )
+    for finding in found:
+        findings.append(finding)
+        if not args.json:
+            _print(finding)
     problems, warnings = (sum(finding.level == level for finding in findings) for level in (PROBLEM, WARNING))
     if args.json:
         print_json({"ok": not problems, "findings": [finding._asdict() for finding in findings]})
-    else:
-        for level, subject, text in findings:
-            print(f"{level:<8} {subject}: {text}")
+    elif not args.test:
         verdict = f"Not ready: {problems} to fix" if problems else "Ready to run"
-        if not args.test:
-            print(f"{verdict}; {warnings} warning{'s' * (warnings != 1)}. Nothing was dosed.")
+        unread = f"{warnings} warning{'s' * (warnings != 1)}{' to read first' * bool(warnings)}"
+        print(f"{verdict}; {unread}. Nothing was dosed.")
     return 1 if problems else 0

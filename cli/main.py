@@ -4,10 +4,10 @@ import argparse
 import importlib
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NoReturn
 
-from phloop.inputs.errors import InputError, RunError
+from phloop.inputs.errors import InputError, RunError, suggest
 
 # Each has a module of its name here, with `configure(parser)` and `main(args) -> exit status`.
 COMMANDS = {
@@ -19,7 +19,7 @@ COMMANDS = {
     "papers": "reproduce the five papers' figures and claims",
     "bench": "measure loop latency on this machine",
     "init": "write a rig file",
-    "check": "test the rig file, devices and permissions without dosing",
+    "check": "test the rig file and devices, and say what to expect; doses nothing",
     "calibrate": "calibrate a probe or a pump",
     "prime": "run a pump for a set time",
     "status": "show what the controller is doing, and why",
@@ -32,7 +32,11 @@ COMMANDS = {
     "notify": "send a test message",
     "export": "write the history as CSV",
     "service": "start at power-up, under systemd",
+    "completion": "print a script for tab completion in a shell",
 }
+ALIASES = {"stop": "off"}
+# Only suggested, because some of them would start dosing.
+_MEANT = {"start": "run", "on": "reset", "resume": "reset", "pause": "hold", "setup": "init", "test": "check"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,16 +44,41 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
-def _parse(words: Sequence[str]) -> argparse.Namespace:
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> NoReturn:
+        from importlib.metadata import version  # slow to import
+
+        print(f"phloop {version('phloop')}")
+        parser.exit()
+
+
+def make_parser(chosen: Collection[str]) -> argparse.ArgumentParser:
+    """With the options of the `chosen` commands only."""
     parser = _Parser(prog="phloop", description="An adaptive pH controller and its simulator.", allow_abbrev=False)
+    parser.add_argument("-V", "--version", action=_Version, nargs=0, help="print the version")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, purpose in COMMANDS.items():
-        command = commands.add_parser(name, help=purpose, description=f"{purpose}.", allow_abbrev=False)
-        if name in words[:1]:
+        aliases = [alias for alias in ALIASES if ALIASES[alias] == name]
+        command = commands.add_parser(
+            name, aliases=aliases, help=purpose, description=f"{purpose}.", allow_abbrev=False
+        )
+        if name in chosen:
             module = importlib.import_module(f"phloop.cli.{name}")
             module.configure(command)
-            command.set_defaults(main=module.main, words=words)
-    return parser.parse_args(words or ["--help"])
+            command.set_defaults(main=module.main)
+    return parser
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    first, *rest = words or ["help"]
+    name = ALIASES.get(first.lower(), first.lower())
+    if name == "help":
+        return _parse([*rest[:1], "--help"])
+    if name not in COMMANDS and not name.startswith("-"):
+        meant = "did you mean --version?" if name == "version" else suggest(_MEANT.get(name, name), COMMANDS)
+        raise InputError(f"no command {first!r}; {meant}")
+    words = [name if name in COMMANDS else first, *rest]
+    return make_parser([name]).parse_args(words, argparse.Namespace(words=words))
 
 
 def _fail(problem: object, status: int) -> int:

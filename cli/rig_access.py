@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 def add_rig_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("rig", nargs="?", metavar="RIG", help="the rig file; default rig.toml")
-    parser.add_argument("--emulate", action="store_true", help="rehearse on emulated chips and a simulated tank")
+    parser.add_argument("--emulate", action="store_true", help="practise on emulated chips and a simulated tank")
     parser.add_argument("--fast", action="store_true", help="with --emulate: on a simulated clock")
     add_state(parser)
     add_json(parser)
@@ -53,7 +53,7 @@ def sort_words(args: argparse.Namespace, names: Collection[str]) -> None:
 class RigAccess:
     name: str
     rig: Rig
-    folder: Path | None  # None for a rehearsal that keeps nothing
+    folder: Path | None  # None for an emulated rig that keeps nothing
     scenario: "Scenario | None"  # when emulated
     fast: bool
     running: bool  # a controller has the devices

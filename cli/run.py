@@ -33,7 +33,7 @@ def add_priority(parser: argparse.ArgumentParser) -> None:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("rig", nargs="?", metavar="RIG", help="the rig file; by default rig.toml, or a built-in rig")
+    parser.add_argument("rig", nargs="?", metavar="RIG", help="default rig.toml; with --emulate, a built-in rig")
     parser.add_argument("--emulate", action="store_true", help="emulated chips and a simulated tank, not hardware")
     parser.add_argument("--fast", action="store_true", help="with --emulate: on a simulated clock")
     parser.add_argument("--duration", type=positive(TIME), metavar="TIME", help="stop after this long, such as 30min")
@@ -144,8 +144,10 @@ def main(args: argparse.Namespace) -> int:
             from phloop.firmware_py.run.runner import Runner
 
             runner = Runner(open_rig, remotes, screen.say)
-        if not args.fast:
-            screen.say(f"{'emulated rig; ' if emulator else ''}state in {open_rig.folder}")
+        what = f"{'the built-in rig ' * (path != Path(name))}{name}{' on emulated hardware' * args.emulate}"
+        screen.say(f"running {what}{f'; state in {open_rig.folder}' * (not args.fast)}")
+        if args.emulate and not args.rig and Path("rig.toml").exists():
+            screen.say("for your own rig: phloop run rig.toml --emulate")
         for remote in remotes:
             screen.say(f"{remote.name}: {remote.where}")
         for line in prioritise(args.realtime, args.cpu, open_rig.wait_until_ready()):

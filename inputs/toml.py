@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.text import read_text
-from phloop.inputs.units import parse_number
+from phloop.inputs.units import parse_number, parse_ph
 
 MAX_BYTES = 1_000_000
 
@@ -63,7 +63,7 @@ class Table(BaseModel):
 
 
 Number = Annotated[float, BeforeValidator(lambda v: parse_number(v.strip()) if isinstance(v, str) else v)]
-Ph = Annotated[Number, Field(ge=0.0, le=14.0)]
+Ph = Annotated[float, BeforeValidator(lambda v: parse_ph(v) if isinstance(v, str) else v), Field(ge=0.0, le=14.0)]
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 _WORDING = {

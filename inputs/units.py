@@ -26,21 +26,41 @@ def parse_number(text: str) -> float:
     try:
         value = float(text.replace(",", "."))
     except ValueError:
-        raise InputError(f"{text!r} is not a number; write it without thousands separators") from None
+        hint = "; write it without thousands separators" if re.fullmatch(r"[+-]?\d[\d.,' ]+\d", text) else ""
+        raise InputError(f"{text!r} is not a number{hint}") from None
     if not math.isfinite(value):
         raise InputError(f"{text!r} is not a finite number")
     return value
 
 
+def parse_ph(text: str) -> float:
+    """From "6", "pH 6" or "6 pH"."""
+    return parse_number(re.sub(r"(?i)^\s*ph\s*[=:]?|ph\s*$", "", text).strip())
+
+
+def parse_ph_range(text: str) -> tuple[float, float]:
+    """The middle and the half width of "5.8-6.2", "5.8 to 6.2" or "6 +/- 0.2". A single pH has no width."""
+    if len(parts := re.split(r"±|\+/?-", text)) == 2:
+        return parse_ph(parts[0]), parse_ph(parts[1])
+    if len(parts := re.split(r"(?i)(?<=[\dh])\s*(?:[-\u2013\u2014\u2212~]|to|\.\.)", text)) == 2:
+        low, high = sorted(map(parse_ph, parts))
+        return round((low + high) / 2.0, 9), round((high - low) / 2.0, 9)
+    return parse_ph(text), 0.0
+
+
 def _plain(unit: str) -> str:
-    """One spelling for micro, superscripts, degree signs and spaces."""
-    unit = re.sub("[°º^\\s]", "", unit)
+    """One spelling for micro, superscripts, degree signs, "per", full stops and spaces."""
+    unit = re.sub(r"(?i)\s(per|an?)\s", "/", unit)
+    unit = re.sub(r"[°º^\s]|(?<=[A-Za-z])\.", "", unit)
     return unicodedata.normalize("NFKC", unit).replace("\N{GREEK SMALL LETTER MU}", "u")
 
 
 def split_quantity(text: object, example: str) -> tuple[float, str]:
     """The number and the unit of a text such as "2,5 L"."""
-    found = _QUANTITY.fullmatch(str(text).strip().replace("\N{MINUS SIGN}", "-"))
+    written = str(text).strip().replace("\N{MINUS SIGN}", "-")
+    if part := re.fullmatch(r"(?:(\d{1,6}) )?(\d)/([1-9])(\D.*)", written):  # as in 1 1/2 gal
+        written = f"{int(part[1] or 0) + int(part[2]) / int(part[3])}{part[4]}"
+    found = _QUANTITY.fullmatch(re.sub(r"^[1-9]\d{0,2}(\s\d{3})+(?!\d)", lambda n: "".join(n[0].split()), written))
     if not found:
         raise InputError(f'{text!r} is not a number with a unit, such as "{example}"')
     if not found[2].strip():
@@ -69,6 +89,14 @@ class Dimension:
         return number * factor
 
 
+class _Time(Dimension):
+    def parse(self, text: object) -> float:
+        """Also "1 h 30 min", and "30m", which only here cannot mean metres."""
+        parts = re.split(r"(?<=[A-DF-Za-df-z])\s*(?=\d)", str(text)) if str(text)[:1].isdecimal() else [text]
+        parts = [f"{part}in" if re.fullmatch(r"[\d.,]+ ?m", str(part)) else part for part in parts]
+        return sum(Dimension.parse(self, part) for part in (parts if isinstance(text, str) else [text]))
+
+
 def _spelled(*groups: tuple[str, float]) -> dict[str, float]:
     return {name: factor for names, factor in groups for name in names.split()}
 
@@ -83,23 +111,53 @@ _SECONDS = _spelled(
     ("min mins minute minutes", 60.0),
     ("h hr hrs hour hours", 3600.0),
     ("d day days", 86400.0),
+    ("week weeks", 7 * 86400.0),
 )
 _LITRES = _spelled(
     ("ul", 1e-6),
-    ("ml cc cm3", ML),
-    ("l dm3 litre litres liter liters", 1.0),
-    ("m3", 1e3),
-    ("gal gallon gallons", _US_GALLON),
+    ("ml mls cc cm3 millilitre millilitres milliliter milliliters", ML),
+    ("cl", 1e-2),
+    ("dl", 0.1),
+    ("l dm3 ltr ltrs litre litres liter liters", 1.0),
+    ("m3 kl cubicmetre cubicmetres cubicmeter cubicmeters", 1e3),
+    ("gal gals gallon gallons usgal usgallon usgallons", _US_GALLON),
+    ("kgal kgallons", 1e3 * _US_GALLON),
+    ("impgal ukgal ukgallon ukgallons imperialgallon imperialgallons", 4.54609),
+    ("qt quart quarts", _US_GALLON / 4),
+    ("pint pints", _US_GALLON / 8),
+    ("cup cups", _US_GALLON / 16),
+    ("floz oz ounce ounces fluidounce fluidounces", _US_GALLON / 128),
+    ("tbsp tablespoon tablespoons", _US_GALLON / 256),
+    ("tsp teaspoon teaspoons", _US_GALLON / 768),
+    ("ft3 cuft", 3.048**3),
 )
 _MOLES = _spelled(("umol", 1e-6), ("mmol", 1e-3), ("mol", 1.0))
 _SHORT_FLOWS = {"lpm": 1 / 60, "lph": 1 / 3600} | {f"gp{t[0]}": _US_GALLON / _SECONDS[t] for t in ("min", "h", "d")}
+_BUBBLE = 0.1 * ML  # roughly, in an aquarium's bubble counter
+_GAS_FLOWS = {"sccm": ML_PER_MIN, "bps": _BUBBLE} | _per(_spelled(("bubble bubbles", _BUBBLE)), _SECONDS)
+_GRAMS = _spelled(("mg", 1e-3), ("g gram grams", 1.0), ("kg", 1e3), ("oz", 453.59237 / 16), ("lb lbs", 453.59237))
 
-TIME = Dimension("time", "6 s", _SECONDS)
+TIME = _Time("time", "6 s", _SECONDS)
 VOLUME = Dimension("volume", "2.5 L", _LITRES)
-FLOW = Dimension("flow", "100 mL/min", _per(_LITRES, _SECONDS) | _SHORT_FLOWS)
+FLOW = Dimension("flow", "100 mL/min", _per(_LITRES, _SECONDS) | _SHORT_FLOWS | _GAS_FLOWS)
 AMOUNT = Dimension("amount", "2 mmol", _MOLES)
 AMOUNT_RATE = Dimension("amount per time", "2 mmol/min", _per(_MOLES, _SECONDS))
-MOLARITY = Dimension("concentration", "0.1 M", {"M": 1.0, "mM": 1e-3, "uM": 1e-6, "nM": 1e-9} | _per(_MOLES, _LITRES))
+_MOLARS = {"M": 1.0, "mM": 1e-3, "uM": 1e-6, "nM": 1e-9, "molar": 1.0, "millimolar": 1e-3}
+MOLARITY = Dimension("concentration", "0.1 M", _MOLARS | _per(_MOLES, _LITRES))
+GRAMS_PER_LITRE = Dimension(
+    "concentration", "50 g/L", _per(_GRAMS, _LITRES) | _spelled(("%w/v %(w/v) %m/v g/100ml", 10.0), ("ppm", 1e-3))
+)
+# In equivalents for each litre. A degree of carbonate hardness is 17.85 mg/L of CaCO3; 50.04 g of that are one.
+NORMALITY = Dimension(
+    "concentration",
+    "0.1 N",
+    _spelled(
+        ("N normal eq/l", 1.0),
+        ("mN meq/l", 1e-3),
+        ("dkh kh dh", 17.85e-3 / 50.04),
+        ("ppmcaco3 ppmascaco3 mg/lcaco3 mg/lascaco3", 1e-3 / 50.04),
+    ),
+)
 LENGTH = Dimension("length", "30 cm", {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048})
 AREA = Dimension("area", "207 cm2", {f"{name}2": factor**2 for name, factor in LENGTH.units.items()})
 VOLTAGE = Dimension("voltage", "1.5 V", {"mv": 1e-3, "v": 1.0})
@@ -110,10 +168,21 @@ FREQUENCY = Dimension("frequency", "1 kHz", {"hz": 1.0, "khz": 1e3})
 
 def parse_temperature(text: object) -> float:
     number, unit = split_quantity(text, "25 C")
-    celsius = {"c": number, "f": (number - 32.0) / 1.8, "k": number - 273.15}.get(unit.lower().removeprefix("deg"))
+    scale = re.fullmatch(r"(?:deg(?:rees?)?)?(c|f|k|celsius|fahrenheit|kelvin)", unit.lower())
+    celsius = {"c": number, "f": (number - 32.0) / 1.8, "k": number - 273.15}[scale[1][0]] if scale else None
     if celsius is None:
         raise InputError(f"{text!r}: a temperature is in C, F or K")
     return celsius
+
+
+def without_per_day(text: str) -> str:
+    """The volume in a daily limit such as "100 mL/day"."""
+    return re.sub(r"(?i)\s*(/|\bper\b|\ba\b)\s*(d|day|24 ?h(ours)?)\s*$|\s+daily\s*$", "", text)
+
+
+def format_volume(litres: float) -> str:
+    """To two figures."""
+    return f"{float(f'{litres / ML:.2g}'):g} mL" if litres < 0.995 else f"{float(f'{litres:.2g}'):g} L"
 
 
 def format_duration(seconds: float) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from phloop.firmware_py.laws.liquids import tabulate
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import devices_of
-from phloop.inputs.species import Liquid
 from phloop.inputs.units import ML, ML_PER_MIN, format_duration
 from phloop.kernels.chemistry import imbalance, titrant_share
 
@@ -21,14 +20,17 @@ PULLED_UP = range(9)  # the pins that are high from power-up until they are set
 def sizing_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
     """The pump's name and the warning, for a rig that its law has accepted."""
     tank, period, setpoint = rig.tank, rig.control.period, rig.control.setpoint
+    # A pool or an aquarium is never moved by a whole pH.
+    slowest = tank.volume / tank.flow if tank.flow else 4.0 * rig.kind.first_hours if tank.kind else SLOWEST
     for name, pump in rig.pumps.reagents().items():
         side = 1.0 if name == "base" else -1.0
-        feed = Liquid() if rig.feed is None else rig.feed_liquid()
+        water, contents = next(iter(rig.kind.waters.items())) if tank.kind else ("soft water", {})
+        feed = rig.catalogue.combine(contents) if rig.feed is None else rig.feed_liquid()
         chemistry, (liquid, reagent) = tabulate([feed, rig.reagent(name)], tank.temperature)
         strength = side * imbalance(chemistry, reagent, setpoint)[0]
         buffer = max(imbalance(chemistry, liquid, setpoint)[1], ASSUMED_BUFFER if rig.feed is None else 0.0)
         ph_per_litre = strength / (buffer * tank.volume)
-        basis = " in soft water (give [feed] for a better figure)" if rig.feed is None else ""
+        basis = f" in {water} (give [feed] for a better figure)" if rig.feed is None else ""
         least = max(pump.least_dose(period), pump.max_flow * min(period, 0.2) / pump.wiring.steps)
         if least * ph_per_litre > COARSEST_STEP:
             step = f"its least dose, {least / ML:.2g} mL, moves the pH by about {least * ph_per_litre:.2g}{basis}"
@@ -40,7 +42,7 @@ def sizing_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
             if share > 0.0:
                 steady = tank.flow * share / (1.0 - share)
                 yield from ((name, text) for text in _against_load(steady, pump.max_flow, pump.daily_limit))
-        elif (seconds := 1.0 / (pump.max_flow * ph_per_litre)) > (tank.volume / tank.flow if tank.flow else SLOWEST):
+        elif (seconds := 1.0 / (pump.max_flow * ph_per_litre)) > slowest:
             pace = f"one pH takes {format_duration(seconds)} at full speed{basis}"
             yield name, f"too small: {pace}; use a stronger reagent or a larger pump"
 
@@ -75,6 +77,8 @@ def wiring_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
             top = amplifier[0] + 7.0 * abs(amplifier[1])
             if top > 3.3:
                 yield key, f"it gives up to {top:.1f} V, too much for an ADS1115 on 3.3 V; use 5 V and a level shifter"
+    if rig.tank.kind == "pool" and not rig.interlocks:
+        yield "interlocks", "none; acid that meets chlorine in a still pipe makes chlorine gas, so fit a flow switch"
     if not rig.outputs.heartbeat and not all(
         pump.wiring.bounded or pump.wiring.timed for pump in rig.pumps.fitted().values()
     ):

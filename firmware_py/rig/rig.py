@@ -3,16 +3,18 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from phloop.firmware_py.rig.curve import with_curve
+from phloop.firmware_py.rig.kinds import KINDS, Kind, kind_name
 from phloop.firmware_py.rig.law_names import LAWS
 from phloop.firmware_py.rig.limits import Limits
 from phloop.firmware_py.rig.mqtt import Mqtt
 from phloop.firmware_py.rig.notify import Notify
 from phloop.firmware_py.rig.schedule import Entry, check_schedule, find_zone
+from phloop.firmware_py.rig.spellings import respelled
 from phloop.firmware_py.rig.wiring import Interlock, Outputs, Probe, Pumps, Sensors
 from phloop.inputs.errors import suggest
 from phloop.inputs.species import Catalogue, Liquid, Species
@@ -23,6 +25,8 @@ MAX_DEAD_PERIODS = 1000
 
 
 class Tank(Table):
+    # Control does not go by it, so it is kept out of the figures that a learned state must match.
+    kind: Annotated[str, AfterValidator(kind_name)] | None = Field(default=None, exclude=True)
     volume: Volume = Field(gt=0.0, le=1e10)
     flow: Flow = Field(default=0.0, ge=0.0, le=1e6)
     dead_time: Duration = Field(ge=0.0)
@@ -61,6 +65,10 @@ class Rig(Table):
         return Catalogue(self.species)
 
     @property
+    def kind(self) -> Kind:
+        return KINDS[self.tank.kind or ("flow-through" if self.tank.flow else "other")]
+
+    @property
     def setpoints(self) -> list[float]:
         """Every one that the file names."""
         return [self.control.setpoint, *(entry.setpoint for entry in self.schedule if entry.setpoint is not None)]
@@ -78,6 +86,9 @@ class Rig(Table):
                 raise BadKey("", "must be above 0")
         return self.catalogue.combine({pump.reagent: molarity})
 
+    def doses_co2(self, side: str) -> bool:
+        return self.catalogue.find(self.pumps.reagents()[side].reagent).is_co2
+
     def feed_liquid(self) -> Liquid:
         with under("feed"):
             return self.catalogue.liquid(self.feed or {})
@@ -85,6 +96,11 @@ class Rig(Table):
     def with_law(self, law: str) -> Self:
         _check_law("law", law)
         return self.model_copy(update={"control": self.control.model_copy(update={"law": law})})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell(cls, data: Any) -> Any:
+        return respelled(data) if isinstance(data, dict) else data
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:

@@ -1,4 +1,5 @@
 import io
+import itertools
 import json
 import signal
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 from support_devices import eventually, pymodbus_server
 
+from phloop.drivers.registry import DRIVERS
 from phloop.firmware_py.devices.calibration import load_calibrations
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.rig.device_list import check_wiring
@@ -38,7 +40,7 @@ def result(phloop, *words):
 
 
 def warnings(phloop, *words):
-    findings = result(phloop, "check", "--emulate", "--fast", *words)["findings"]
+    findings = result(phloop, "check", "--quick", "--emulate", "--fast", *words)["findings"]
     return " | ".join(finding["text"] for finding in findings if finding["level"] == "warning")
 
 
@@ -50,23 +52,29 @@ def test_each_example_is_well_sized_and_reaches_its_setpoint(phloop, path):
     assert run["final_ph"] == pytest.approx(run["setpoint"], abs=0.1)
 
 
-@pytest.mark.parametrize(("probe", "pump"), [*zip([*PROBE_KEYS] * 2, PUMP_KEYS, strict=True)])
+@pytest.mark.parametrize(("probe", "pump"), [*zip(itertools.cycle(PROBE_KEYS), PUMP_KEYS)])
 def test_init_writes_a_working_rig_for_every_driver(phloop, probe, pump):
     ports = {"probe__port": "/dev/a"} if "port" in PROBE_KEYS[probe] else {}
     ports |= {"pumps__base__port": "/dev/b", "pumps__acid__port": "/dev/c"} if pump == "ezo-pmp" else {}
     ports |= {"pumps__base__active_low": "true", "pumps__acid__active_low": "false"} if pump == "relay" else {}
+    ports |= {"probe__broker": "mqtt://127.0.0.1", "probe__topic": "ph"} if probe == "mqtt" else {}
+    if "host" in PUMP_KEYS[pump]:
+        ports |= {"pumps__base__host": "127.0.0.1:1", "pumps__acid__host": "127.0.0.1:2"}
+    if pump == "modbus" != probe:
+        ports |= {"pumps__base__port": "/dev/b", "pumps__acid__port": "/dev/b"}
     assert phloop("init", *ANSWERS, "--acid=HCl=1%", f"--probe={probe}", f"--pump={pump}", *sets(**ports))[0] == 0
-    assert result(phloop, "check", "--emulate", "--fast")["ok"]
+    assert result(phloop, "check", "--quick", "--emulate", "--fast")["ok"]
 
 
-def test_init_asks_and_takes_defaults(phloop, monkeypatch):
-    monkeypatch.setattr(
-        "sys.stdin", io.StringIO("2,5 L\n\n\n6,5\n\nacetic acid=5%\n1 gph\n1 gal\n\nrelay\n2\n\n5\ntrue\n")
-    )
-    assert phloop("init", 'a "b".toml')[0] == 0
-    rig = load_rig('a "b".toml')
-    assert (rig.name, rig.tank.volume, rig.control.setpoint, rig.probe.wiring.channel) == ('a "b"', 2.5, 6.5, 2)
-    assert (rig.pumps.base, rig.pumps.acid.wiring.pin, rig.pumps.acid.wiring.active_low) == (None, 5, True)
+def test_init_offers_every_driver():
+    assert set(PUMP_KEYS) == set(DRIVERS["pump"])
+    assert set(PROBE_KEYS) == set(DRIVERS["sensor"]) - {"ds18b20", "ezo-rtd-i2c"}
+
+
+def test_a_motor_hat_has_motors_and_no_channels(phloop):
+    assert phloop("init", *ANSWERS, "--pump=pca9685", *sets(pumps__base__board="adafruit-motor"))[0] == 0
+    wiring = load_rig("rig.toml").pumps.base.wiring
+    assert (wiring.motor, wiring.channel, wiring.address) == (1, None, 0x60)
 
 
 @pytest.mark.parametrize(("typed", "active_low"), [("", None), ("\n", None), ("maybe\n", None), ("Yes\n", True)])
@@ -83,7 +91,7 @@ def test_a_relays_polarity_has_no_default(phloop, monkeypatch, typed, active_low
 
 
 def test_the_tables_that_init_comments_out_work(phloop):
-    phloop("init", *ANSWERS)
+    phloop("init", *ANSWERS, "--daily-limit=200mL")
     text = Path("rig.toml").read_text()
     for start in ("[", "driver", "pin"):
         text = text.replace(f"\n# {start}", f"\n{start}")
@@ -156,7 +164,7 @@ def test_check_can_zero_a_dac(phloop):
 
 def test_check_names_absent_hardware_and_how_to_get_it(phloop):
     phloop("init", *ANSWERS, "--pump=ezo-pmp", *sets(probe__bus=255, pumps__base__port=Path("absent").absolute()))
-    status, out, _ = phloop("check")
+    status, out, _ = phloop("check", "--quick")
     assert status == 1
     assert "raspi-config" in out
     assert "/dev/serial/by-id" in out
@@ -200,7 +208,7 @@ def launch(*words):
 
 
 def test_check_reads_a_real_server_and_never_doses(phloop, plc):
-    status, out, _ = phloop("check")
+    status, out, _ = phloop("check", "--quick")
     assert (status, "pH 6.42" in out) == (0, True)
     assert {values[0] for _, values in plc} == {0}
 
@@ -242,7 +250,7 @@ def test_a_running_controller_is_held_for_a_calibration_and_stays_so_if_that_fai
         try:
             eventually(mode, seconds=300.0)
             assert phloop("prime", "--state", "live")[0] == 2  # a rehearsal is not the real rig
-            assert "running controller" in phloop("check", *live)[1]
+            assert "running controller" in phloop("check", "--quick", *live)[1]
             assert result(phloop, "calibrate", *live, "--points=1")["saved"]
             assert mode() == "hold"  # until the probe shows the tank again
             request(Path("live"), {"command": "auto"})

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phloop.inputs.errors import InputError
-from phloop.inputs.units import FLOW, MOLARITY, TIME, VOLUME, parse_temperature
+from phloop.inputs.units import FLOW, MOLARITY, TIME, VOLUME, parse_ph_range, parse_temperature
 
 
 @pytest.mark.parametrize(
@@ -21,6 +21,17 @@ from phloop.inputs.units import FLOW, MOLARITY, TIME, VOLUME, parse_temperature
         (FLOW, "36 L / h", 0.01),
         (FLOW, "3.6 m3/h", 1),
         (FLOW, "3600 gph", 231 * 0.254**3),
+        (VOLUME, "128 fl. oz.", 231 * 0.254**3),
+        (VOLUME, "1 1/2 US gallons", 1.5 * 231 * 0.254**3),
+        (VOLUME, "15k gal", 15000 * 231 * 0.254**3),
+        (VOLUME, "3 tsp", 231 * 0.254**3 / 256),
+        (VOLUME, "50 000 litres", 50000),
+        (FLOW, "600 ml per minute", 0.01),
+        (FLOW, "86.4 cubic meters a day", 1),
+        (FLOW, "2 bubbles/s", 2e-4),
+        (TIME, "1h30m", 5400),
+        (TIME, "1 min 30 s", 90),
+        (TIME, "1e2 s", 100),
         (TIME, "100ms", 0.1),
         (TIME, "1.5 h", 5400),
         (MOLARITY, "4mM", 0.004),
@@ -65,6 +76,17 @@ def test_any_text_gives_a_finite_number_or_a_refusal(text):
     assert abs(value) < float("inf")
 
 
-@pytest.mark.parametrize("text", ["25 C", "25°C", "77 F", "298.15 K", "25 degC"])
+@pytest.mark.parametrize("text", ["25 C", "25°C", "77 F", "298.15 K", "25 degC", "77 degrees Fahrenheit"])
 def test_temperatures_become_celsius(text):
     assert parse_temperature(text) == pytest.approx(25)
+
+
+@pytest.mark.parametrize("text", ["5.8-6.2", "pH 5,8 \u2013 6,2", "6.2 to 5.8", "pH5.8-pH6.2", "6 ± 0.2", "6+/-.2"])
+def test_a_range_of_ph_is_a_middle_and_a_band(text):
+    assert parse_ph_range(text) == (6.0, 0.2)
+
+
+def test_only_a_grouped_number_is_told_about_separators():
+    assert parse_ph_range("pH 6") == parse_ph_range("6 pH") == (6.0, 0.0)
+    with pytest.raises(InputError, match=r"'six' is not a number$"):
+        parse_ph_range("six")

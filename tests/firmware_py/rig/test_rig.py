@@ -45,6 +45,9 @@ def test_files_as_people_save_them(tmp_path, data):
         ("7.0", '7.0\nlaw = "autto"', "control.law: unknown law 'autto'; did you mean auto?"),
         ('"1 s"', '"0 s"', "control.period: must be at least"),
         ('"6 s"', '"6 h"', "tank.dead_time: is over 1000 times"),
+        ("7.0", '"6.8-7.2"\nband = 0.1', "control.band: is already given"),
+        ("[tank]", '[tank]\nkind = "pol"', "tank.kind: unknown kind 'pol'; did you mean pool?"),
+        ('concentration = "0.1 M"', "", "pumps.base.concentration: is missing"),
         ("NaOH", "NaHO", "pumps.base.reagent: unknown compound"),
         ("NaOH", "HCl", "pumps.base.reagent: 0.1 M HCl cannot raise pH"),
         ('"0.1 M"', "0.1", "pumps.base.concentration: 0.1 needs a unit"),
@@ -61,3 +64,10 @@ def test_a_mistake_gives_one_line_and_status_2(phloop, tmp_path, old, new, messa
     status, out, err = phloop("sim", tmp_path / "rig.toml")
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_everyday_spellings():
+    pump = {"reagent": "0.2 M lye", "concentration": None, "daily_limit": "100 mL/day", "driver": "Relay", "pin": 17}
+    rig = make_rig(control={"setpoint": "5.8-6.2", "law": "PID"}, pumps={"base": pump}, limits={"ph_min": "pH 5"})
+    assert (rig.control.setpoint, rig.control.band, rig.control.law, rig.limits.ph_min) == (6.0, 0.2, "pid", 5.0)
+    assert (rig.reagent("base").strong, rig.pumps.base.daily_limit, rig.pumps.base.driver) == (0.2, 0.1, "relay")

@@ -1,0 +1,102 @@
+"""What `phloop check` says to expect of a rig. It is all worked out; no device is touched."""
+
+from collections.abc import Iterator
+
+from phloop.cli.finding import OK, WARNING, Finding
+from phloop.firmware_py.guard.bounds import bounds_of
+from phloop.firmware_py.rig import Rig
+from phloop.inputs.units import ML_PER_MIN, format_duration, format_volume
+from phloop.sim.runs.rehearsal import rehearse
+from phloop.sim.runs.waters import DAY, SIGNS, Water, waters
+
+MOST_CO2 = 40.0  # mg/L; fish are kept at up to about 30
+PRIMING = 60.0  # seconds at full speed that priming and a calibration take
+
+
+def _edge(rig: Rig, side: str) -> float:
+    bounds = bounds_of(rig)
+    return bounds.ph_max if side == "base" else bounds.ph_min
+
+
+def _beyond(rig: Rig, side: str, ph: float) -> str:
+    if SIGNS[side] * (ph - _edge(rig, side)) <= 0.0:
+        return ""
+    return f"{'above' if side == 'base' else 'below'} the safe pH {_edge(rig, side):g}"
+
+
+def _time(seconds: float) -> str:
+    step = 1.0 if seconds < 120.0 else 60.0 if seconds < 7200.0 else 360.0
+    return format_duration(max(step * round(seconds / step), 1.0))
+
+
+def _too_little(water: Water) -> str:
+    """Advice, if the daily limit cannot take a fresh tank to the setpoint."""
+    limit = water.rig.pumps.reagents()[water.side].daily_limit
+    if water.rig.tank.flow or not limit or water.needed <= limit:
+        return ""
+    need = f"a fresh fill needs {format_volume(water.needed)}, more than daily_limit"
+    return f"{need}: bring it near the setpoint by hand first"
+
+
+def _estimated(water: Water) -> Finding:
+    tank, pump = water.rig.tank, water.rig.pumps.reagents()[water.side]
+    if tank.flow:
+        text = f"it takes {water.needed * tank.flow / tank.volume / ML_PER_MIN:.2g} mL/min of {water.side}"
+    else:
+        least = _time(water.needed / pump.max_flow + tank.dead_time)
+        text = f"the setpoint takes {format_volume(water.needed)} of {water.side}, and at least {least}"
+    advice = _too_little(water)
+    return Finding(WARNING if advice else OK, water.name, f"from pH {water.ph:.1f} {text}{advice and '; '}{advice}")
+
+
+def _rehearsed(water: Water) -> Finding:
+    run, troubles = rehearse(water), []
+    if run.arrived is None:
+        course = f"gets no further than pH {run.furthest:.1f}"
+    else:
+        course = f"reaches the setpoint in about {_time(run.arrived)}"
+    names = {side: "CO2" if water.rig.doses_co2(side) else side for side, litres in run.litres.items() if litres}
+    used = [f"{format_volume(run.litres[side])} of {name}" for side, name in names.items()] or ["nothing"]
+    if beyond := _beyond(water.rig, water.side, run.furthest):
+        troubles.append(f"it overshoots to pH {run.furthest:.1f}, {beyond}: dilute the reagent")
+    if run.fault:
+        troubles.append(f"it stops with a fault: {run.fault}")
+    elif run.out_of_reagent:
+        troubles.append(_too_little(water) or f"daily_limit then stops it, and it ends at pH {run.final_ph:.1f}")
+    elif run.arrived is None:
+        troubles.append("if that is too slow, use a stronger reagent or more flow")
+    text = f"from pH {water.ph:.1f} it {course}, and uses {' and '.join(used)} in the first {_time(run.seconds)}"
+    return Finding(WARNING if troubles else OK, water.name, "; ".join([text, *troubles]))
+
+
+def _whole_limit(rig: Rig, side: str, liquids: list[Water]) -> Iterator[Finding]:
+    pump, subject = rig.pumps.reagents()[side], f"{side} limit"
+    litres = min(pump.daily_limit or DAY * pump.max_flow, DAY * pump.max_flow)
+    ends = {water: water.overdosed(side, litres) for water in liquids}
+    results = " and ".join(f"pH {ph:.1f} in {water.name}" for water, ph in ends.items())
+    text = f"a whole day's {format_volume(litres)} at once would give {results}"
+    is_gas = rig.doses_co2(side)
+    if beyond := next(filter(None, (_beyond(rig, side, ph) for ph in ends.values())), ""):
+        bearable = format_volume(min(water.bearable(side, _edge(rig, side)) for water in liquids))
+        other = "turn the gas down" if is_gas else "fit a second probe, so that one bad probe cannot cause this"
+        text += f", {beyond}; the tank bears about {bearable}. Lower daily_limit, or if it needs that much, {other}"
+    yield Finding(WARNING if beyond else OK, subject, text)
+    if not is_gas and litres < PRIMING * pump.max_flow:
+        short = f"the pump gives it in {_time(litres / pump.max_flow)}, too little to prime and calibrate with"
+        yield Finding(WARNING, subject, f"{short}; dilute the reagent, and raise daily_limit to match")
+
+
+def expectations(rig: Rig, simulate: bool) -> Iterator[Finding]:
+    liquids = list(waters(rig))
+    for water in liquids:
+        if water.side not in rig.pumps.reagents():
+            yield Finding(
+                WARNING, water.name, f"it is at pH {water.ph:.1f}, so the setpoint needs a pump for {water.side}"
+            )
+            continue
+        yield _rehearsed(water) if simulate else _estimated(water)
+        if rig.tank.kind == "aquarium" and rig.doses_co2(water.side) and water.co2 > MOST_CO2:
+            harm = f"pH {rig.control.setpoint:g} takes {water.co2:.0f} mg/L of CO2, which can suffocate fish"
+            yield Finding(WARNING, water.name, f"{harm}; measure the KH, and choose a higher setpoint")
+    for side in rig.pumps.reagents():
+        yield from _whole_limit(rig, side, liquids)

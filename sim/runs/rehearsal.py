@@ -1,0 +1,60 @@
+"""A rig's first hours, with its own law and guard, on a simulated tank."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phloop.firmware_py.rig import Rig
+from phloop.inputs.toml import validate
+from phloop.sim.plant.scenario import PlantSpec, Scenario
+from phloop.sim.runs.simulation import Simulation
+from phloop.sim.runs.waters import SIGNS, Water
+
+MOST_TICKS = 2500  # a second or two on a board
+TICKS_IN_LAG = 4.0  # the period is stretched to save ticks, but not so far that control would change
+NEAR = 0.1  # pH beyond the band that counts as there
+
+
+class Rehearsal(NamedTuple):
+    seconds: float  # that were simulated
+    arrived: float | None  # seconds until the pH was near the setpoint
+    furthest: float  # pH, in the direction in which it was dosed
+    final_ph: float
+    litres: dict[str, float]
+    out_of_reagent: bool  # a daily limit was reached
+    fault: str
+
+
+def _scenario(water: Water) -> Scenario:
+    rig: Rig = water.rig
+    longest = (rig.tank.dead_time + rig.probe.lag) / TICKS_IN_LAG
+    period = max(rig.control.period, min(rig.kind.first_hours / MOST_TICKS, longest))
+    rig = rig.model_copy(update={"control": rig.control.model_copy(update={"period": period}), "schedule": []})
+    contents = {name: f"{molarity} M" for name, molarity in water.contents.items()}
+    plant = {
+        "duration": f"{min(rig.kind.first_hours, MOST_TICKS * period)} s",
+        "dead_time": f"{0.5 * rig.tank.dead_time} s",  # the rest of it is mixing
+        "mixing_lag": f"{0.5 * rig.tank.dead_time} s",
+        "start": contents,
+        "streams": {"feed": {"contains": contents}},
+    }
+    if "drain" in rig.plant:  # a law that holds the level needs one
+        plant["drain"] = rig.plant["drain"]
+    return Scenario(water.name, rig, validate(PlantSpec, plant))
+
+
+def rehearse(water: Water) -> Rehearsal:
+    simulation = Simulation(_scenario(water))
+    run, control, sign = simulation.run().columns(), water.rig.control, SIGNS[water.side]
+    there = np.flatnonzero(sign * (control.setpoint - run.ph) <= control.band + NEAR)
+    limits = {name: simulation.loop.guard.pumps[name].daily for name in water.rig.pumps.reagents()}
+    least = {name: pump.least_dose(control.period) for name, pump in water.rig.pumps.reagents().items()}
+    return Rehearsal(
+        seconds=simulation.scenario.plant.duration,
+        arrived=float(run.time[there[0]]) if there.size else None,
+        furthest=float(sign * np.max(sign * run.ph)),
+        final_ph=float(run.ph[-1]),
+        litres={name: limit.pumped for name, limit in limits.items()},
+        out_of_reagent=any(limit.is_reached(least[name]) for name, limit in limits.items()),
+        fault=simulation.fault,
+    )
