@@ -13,12 +13,10 @@ from support_devices import eventually, pymodbus_server
 from phloop.drivers.registry import DRIVERS
 from phloop.firmware_py.devices.calibration import load_calibrations
 from phloop.firmware_py.rig import load_rig
-from phloop.firmware_py.rig.device_list import check_wiring
 from phloop.firmware_py.rig.template import PROBE_KEYS, PUMP_KEYS
 from phloop.firmware_py.state.command_socket import NoAnswer, request
 from phloop.firmware_py.state.folder import is_locked
 
-EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 ANSWERS = ["--volume=20L", "--setpoint=7", "--base=NaOH=0.1M", "--max-flow=60mL/min", "--daily-limit=1L"]
 REHEARSAL = ["--emulate", "--fast", "--state", "rehearsal"]
 
@@ -42,14 +40,6 @@ def result(phloop, *words):
 def warnings(phloop, *words):
     findings = result(phloop, "check", "--quick", "--emulate", "--fast", *words)["findings"]
     return " | ".join(finding["text"] for finding in findings if finding["level"] == "warning")
-
-
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_each_example_is_well_sized_and_reaches_its_setpoint(phloop, path):
-    check_wiring(load_rig(path))
-    assert "too " not in warnings(phloop, path)
-    run = result(phloop, "run", path, "--emulate", "--fast", "--duration=30min")
-    assert run["final_ph"] == pytest.approx(run["setpoint"], abs=0.1)
 
 
 @pytest.mark.parametrize(("probe", "pump"), [*zip(itertools.cycle(PROBE_KEYS), PUMP_KEYS)])

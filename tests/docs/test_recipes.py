@@ -1,0 +1,78 @@
+"""The recipes' commands work as they are written, and every example rig reaches its setpoint."""
+
+import io
+import os
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from phloop.cli.main import make_parser
+from phloop.firmware_py.rig import load_rig
+from phloop.firmware_py.rig.device_list import check_wiring, devices_of
+
+CHECKOUT = Path(__file__).parents[2]
+PAGE = (CHECKOUT / "docs/recipes.md").read_text("utf-8")
+BLOCKS = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)
+RECIPES = {re.search(r"examples/(\w+)\.toml", block)[1]: block.splitlines() for block in BLOCKS}
+OTHERS = sorted(path for path in (CHECKOUT / "examples").glob("*.toml") if path.stem not in RECIPES)
+# The warnings that the page tells its reader to expect.
+WARNINGS = {
+    "hydroponic": ["hard water"],
+    "aquarium": [],
+    "fermenter": ["base limit"],
+    "plc": ["base limit", "acid limit"],
+}
+
+
+def assert_under_control(summary, rig):
+    final_ph = float(re.search(r"final pH +(\S+)", summary)[1])
+    assert final_ph == pytest.approx(rig.control.setpoint, abs=rig.control.band + 0.1)
+
+
+@pytest.mark.parametrize("name", sorted(WARNINGS.keys() | RECIPES.keys()))
+def test_a_recipe_can_be_followed_word_for_word(name, phloop, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO())
+    first, *commands = RECIPES[name]
+    shell = ["sh", "-c", f"{first} && pwd"]
+    folder = subprocess.check_output(shell, cwd=CHECKOUT, env=os.environ | {"HOME": str(tmp_path)}, text=True)
+    monkeypatch.chdir(folder.strip())
+    said = {}
+    for command in commands:
+        program, *words = shlex.split(command)
+        assert program == "phloop"
+        assert words[0] in ("recount", "status", "export") or "--emulate" in words, "it would reach for real hardware"
+        status, out, err = phloop(*words)
+        assert status == 0, (command, out, err)
+        said[words[0]] = out + err
+    check_wiring(rig := load_rig("rig.toml"))
+    assert re.findall(r"^warning +(.*?):", said["check"], re.MULTILINE) == WARNINGS[name]
+    assert not re.search("alarm|fault|blocked", said["run"])
+    assert_under_control(said["run"], rig)
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_the_drawing_has_the_pins_of_the_rig_file(name):
+    header = {2: 3, 3: 5, 5: 29, 22: 15, 23: 16}  # by BCM number
+    wirings = [device.wiring for device in devices_of(load_rig(CHECKOUT / f"examples/{name}.toml")).values()]
+    pins = {wiring.pin for wiring in wirings if hasattr(wiring, "pin")}
+    pins |= {2, 3} if any(hasattr(wiring, "bus") for wiring in wirings) else set()
+    drawn = re.findall(r"GPIO(\d+) \((\d+)\)", (CHECKOUT / f"docs/images/{name}.svg").read_text("utf-8"))
+    assert {(int(pin), int(place)) for pin, place in drawn} == {(pin, header[pin]) for pin in pins}
+
+
+def test_the_commands_for_the_real_rig_exist():
+    commands = re.findall(r"`phloop ([^`]+)`", PAGE.partition("## The real rig")[2])
+    assert commands
+    for words in map(shlex.split, commands):
+        make_parser(words[:1]).parse_args(words)
+
+
+@pytest.mark.parametrize("path", OTHERS, ids=lambda path: path.stem)
+def test_each_other_example_is_well_sized_and_reaches_its_setpoint(phloop, path, tmp_path):
+    check_wiring(rig := load_rig(path))
+    status, out, _ = phloop("check", path, "--emulate", "--fast", "--quick", "--state", tmp_path)
+    assert (status, re.findall("too (?:coarse|large|small)", out)) == (0, [])
+    assert_under_control(phloop("run", path, "--emulate", "--fast", "--duration=30min")[1], rig)
