@@ -14,6 +14,8 @@ from phloop.firmware_py.control.warm_up import warm_up
 from phloop.firmware_py.devices.open_rig import OpenRig
 from phloop.firmware_py.guard.bounds import LONGEST_HOLD
 from phloop.firmware_py.guard.hand_dose import HandDose
+from phloop.firmware_py.guard.modes import CALIBRATION
+from phloop.firmware_py.operator.calibration_hold import PROBE_LAGS
 from phloop.firmware_py.operator.commands import Commands
 from phloop.firmware_py.operator.status import guard_status, hand_status
 from phloop.firmware_py.run.remote_processes import MESSENGER, RemoteProcess
@@ -70,6 +72,7 @@ class Runner:
         self._chores_at = self._fed_at = self._save_at = -math.inf
         self._recoveries, self._missed = self.controller.recoveries, 0
         self._writer_trouble = -math.inf
+        self._in_buffer_until = -math.inf  # until then the probe may show a buffer, which is not the tank's history
         self._hand: HandDose | None = None  # the latest
         self._driven: tuple[str, HandDose | None] = ("auto", None)  # the mode that the pumps were last told of
 
@@ -84,7 +87,9 @@ class Runner:
 
         def recorded(tick: Tick) -> None:
             self.tick = tick
-            history.add(tick)
+            if CALIBRATION in self.guard.modes.out_of_tank:
+                self._in_buffer_until = tick.time + PROBE_LAGS * open_rig.rig.probe.lag
+            history.add(tick._replace(ph=math.nan) if tick.time <= self._in_buffer_until else tick)
             self.record.keep(tick.time, self._patience if self._fast or self.guard.faults else 0.0)
             self._follow_guard(tick.time)
             self._follow_loop(tick.time)
@@ -146,6 +151,7 @@ class Runner:
             "tick_age_s": now - tick.time,
             "missed_ticks": self.loop.missed,
             "ph": tick.ph,
+            "in_buffer": tick.time <= self._in_buffer_until,
             "setpoint": self.controller.setpoint,
             "setpoint_min": guard.bounds.ph_min,
             "setpoint_max": guard.bounds.ph_max,

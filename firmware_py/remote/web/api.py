@@ -24,6 +24,7 @@ from phloop.firmware_py.remote.web import metrics
 from phloop.firmware_py.remote.web.address import Address
 from phloop.firmware_py.remote.web.calibrating import Calibrator
 from phloop.firmware_py.remote.web.gate import Gate, read_json, refusal, reply
+from phloop.firmware_py.remote.web.priming import prime
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state import command_socket, history
 from phloop.inputs.errors import InputError, RunError
@@ -113,6 +114,11 @@ class Api:
             self._status.forget()
         return reply(await self._query(self._calibrator.view, await self._status.get()))
 
+    async def priming(self, request: Request) -> Response:
+        status = await run_in_threadpool(prime, self._state_dir, await read_json(request))
+        self._status.forget()
+        return reply(status)
+
     async def _query(self, read: Callable[..., Any], *arguments: Any) -> Any:
         if self._queries >= MAX_QUERIES:
             raise HTTPException(429, "too many queries are waiting; try again in a second", {"Retry-After": "1"})
@@ -176,6 +182,7 @@ def build_app(rig: Rig, state_dir: Path, address: Address) -> ASGIApp:
         Route("/metrics", api.metrics),
         Route("/", _page),
         Route("/calibration", api.calibration, methods=["GET", "POST"]),
+        Route("/priming", api.priming, methods=["POST"]),
         Mount("/static", StaticFiles(directory=STATIC)),
     ]
     handlers = dict.fromkeys((HTTPException, InputError, RunError, OSError), _refuse)

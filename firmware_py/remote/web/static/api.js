@@ -23,16 +23,18 @@ async function call(path, options = {}) {
 export const get = async (path, patience = PATIENCE) =>
   (await call(path, { signal: AbortSignal.timeout(patience) })).json();
 
-export async function post(path, fields = {}) {
+export async function send(path, fields) {
   const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(fields) };
   try {
     return await (await call(path, options)).json();
   } catch (error) {
     throw error instanceof Refusal ? error : new Error("no answer: the command may not have arrived");
-  } finally {
-    document.dispatchEvent(new Event("commanded"));
   }
 }
+
+// A command, after which the page looks at everything again.
+export const post = (path, fields = {}) =>
+  send(path, fields).finally(() => document.dispatchEvent(new Event("commanded")));
 
 export async function download(path, name) {
   const href = URL.createObjectURL(await (await call(path, { signal: null })).blob());

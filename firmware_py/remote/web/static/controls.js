@@ -4,6 +4,7 @@ import { download, post, signIn } from "./api.js";
 import { openCalibration } from "./calibrate.js";
 import { title } from "./devices.js";
 import { on, open, typed } from "./forms.js";
+import { openPriming } from "./prime.js";
 import { $, fixed, toast, volume, write } from "./show.js";
 
 const DISTURBED = {
@@ -13,6 +14,7 @@ const DISTURBED = {
   mend: "The probe is mended.",
 };
 const FIRST_OFFER = 0.25; // of a pump's top flow
+const BIG_STEP = 0.5; // pH; a larger change of the setpoint may be a slip of the finger
 
 function onDialog(id, action) {
   on($(id).firstElementChild, async (fields) => {
@@ -67,7 +69,11 @@ export function wireControls(latest, trend) {
   );
   on($("next"), () => ($("next").value === "calibrate" ? openCalibration() : post(`api/${$("next").value}`)));
   on($("setpoint-form"), async () => {
-    const status = await post("api/setpoint", { setpoint: typed($("setpoint")) });
+    const [wanted, { setpoint, setpoint_min, setpoint_max }] = [typed($("setpoint")), latest()];
+    const big = Math.abs(wanted - setpoint) > BIG_STEP + 1e-9 && setpoint_min <= wanted && wanted <= setpoint_max;
+    const question = `Change the setpoint from ${fixed(setpoint, 2)} to ${fixed(wanted, 2)}? That is a large step.`;
+    if (big && !confirm(question)) return $("setpoint-form").reset();
+    const status = await post("api/setpoint", { setpoint: wanted });
     $("setpoint").defaultValue = fixed(status.setpoint, 2);
     $("setpoint-form").reset();
     toast(`The setpoint is ${fixed(status.setpoint, 2)}.`);
@@ -91,6 +97,7 @@ export function wireControls(latest, trend) {
   for (const button of document.querySelectorAll("dialog .close")) on(button, () => button.closest("dialog").close());
   $("devices").addEventListener("click", ({ target }) => {
     if (target.matches(".calibrate")) openCalibration(target.value);
+    else if (target.matches(".prime")) openPriming(target.value);
     else if (target.value && confirm(`Is the ${target.value} bottle full again?`))
       post("api/refill", { pump: target.value }).catch((error) => toast(error.message, "bad"));
   });

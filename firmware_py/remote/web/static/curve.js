@@ -43,7 +43,7 @@ function plot(learned, status, width, height) {
     path(`M${left},${y(centre)}H${right}`, "target"),
     path(line([rows.map(([ph, needed]) => [x(needed), y(ph)])]), "trace ph"),
   ];
-  if (status.ph !== null && status.ph >= low && status.ph <= high) {
+  if (status.ph !== null && !status.in_buffer && status.ph >= low && status.ph <= high) {
     const needed = 1e3 * interpolate(learned.ph, learned.base_needed, status.ph);
     parts.push(svg("circle", { cx: x(needed), cy: y(status.ph), r: 6, class: "operating-point" }));
   }
@@ -66,8 +66,7 @@ export function drawCurve(learned, status) {
   // Measured now, since the estimates take some of its room.
   const { clientWidth: width, clientHeight: height } = $("curve");
   const known = learned?.ph?.length > 1;
-  const parts = known
-    ? plot(learned, status, width, height)
-    : [label(width / 2, height / 2, "middle", "This control law does not learn a curve.")];
+  const none = status.law === "pid" ? "This control law does not learn a curve." : "Nothing has been learned yet.";
+  const parts = known ? plot(learned, status, width, height) : [label(width / 2, height / 2, "middle", none)];
   $("curve").firstElementChild.replaceChildren(...parts);
 }

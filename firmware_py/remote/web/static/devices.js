@@ -18,8 +18,10 @@ export const title = (name) => PROBES[name] ?? SENSORS[name]?.[0] ?? (name === "
 function fill(name, { tone, figure, detail = "", troubles = [], age }) {
   if (!rows.has(name)) {
     rows.set(name, $("devices").appendChild($("device").content.firstElementChild.cloneNode(true)));
-    Object.assign(rows.get(name).querySelector(".calibrate"), { value: name, ariaLabel: `Calibrate: ${title(name)}` });
-    Object.assign(rows.get(name).querySelector(".bottle button"), { value: name, ariaLabel: `Refilled: ${title(name)}` });
+    for (const button of rows.get(name).querySelectorAll("button")) {
+      Object.assign(button, { value: name, ariaLabel: `${button.textContent}: ${title(name)}` });
+    }
+    rows.get(name).querySelector(".prime").hidden = isProbe(name);
   }
   const part = (kind) => rows.get(name).querySelector(kind);
   part(".dot").className = `dot ${tone}`;

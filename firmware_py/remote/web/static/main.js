@@ -12,6 +12,8 @@ import { Trend, eventTone } from "./trend.js";
 
 const STALE = 3000; // ms without an answer
 const LISTED_EVENTS = 60;
+const NEXT_STEP =
+  "Check the network and the board's power, then run “phloop status” on the board. If a pump is running, cut its power.";
 const trend = new Trend();
 let [status, learned, days] = [null, undefined, []];
 let [heard, problem, live] = [Date.now(), "", false];
@@ -30,7 +32,8 @@ function showConnection() {
   if (live && !wasLive) [loadTrend, loadTotals, loadCalibration, loadCurve, loadEvents].forEach(refresh);
   if (live) return;
   const why = problem || (fresh ? `the control loop has not run for ${duration(status.tick_age_s)}` : "no answer");
-  write($("lost"), `Not live: ${why}.${status ? ` The last reading was at ${second(status.time)}.` : ""}`);
+  const last = status ? ` The last reading was at ${second(status.time)}.` : "";
+  write($("lost"), `Not live: ${why}.${last} ${NEXT_STEP}`);
   blankNow(status?.name ?? "phloop");
 }
 
@@ -62,10 +65,14 @@ function showEvents(events) {
   $("events").replaceChildren(...events.slice(0, LISTED_EVENTS).map(item));
 }
 
+const isOff = (state) => state?.blocked_by.some((text) => text.startsWith("switched off"));
+
 async function loadStatus() {
   const asked = Date.now();
   try {
+    const wasOff = isOff(status);
     [status, heard, problem] = [await get("api/status"), asked, ""];
+    if (wasOff && !isOff(status)) $("toast").hidden = true; // which may still say that it is off
   } catch (error) {
     problem = error.message;
   }

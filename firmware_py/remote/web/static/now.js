@@ -13,6 +13,8 @@ function dosing(status) {
   return running.map(([name, pump]) => `${name} at ${flow(pump.flow_ml_min)}`).join(" and ");
 }
 
+const isResting = (status) => status.blocked_by[0]?.startsWith("outside the schedule");
+
 function automatic(status) {
   const error = status.ph - status.setpoint;
   const running = dosing(status);
@@ -54,27 +56,36 @@ function story(status, calibrating) {
       ];
     }
   }
-  if (blocks[0]?.startsWith("Outside the schedule")) return ["", "Resting", [blocks[0]]];
+  if (isResting(status)) return ["", "Resting", [blocks[0]]];
   if (blocks.length) return ["warn", dosing(status) ? "Dosing is limited" : "Not dosing", blocks];
   const [headline, line] = automatic(status);
   return [Math.abs(status.ph - status.setpoint) <= NEAR ? "good" : "", headline, [line]];
 }
 
-function showGauge({ ph, setpoint }) {
+// Its words and tone. "Automatic" is only for a controller that is free to dose.
+function badge(status, tone) {
+  if (status.mode !== "auto") return [MODES[status.mode], tone];
+  if (!status.blocked_by.length) return [MODES.auto, "good"];
+  return [isResting(status) ? "Resting" : dosing(status) ? "Limited" : "Not dosing", tone];
+}
+
+function showGauge({ ph, setpoint, in_buffer }) {
   [-1, 0, 1].forEach((offset, at) => write($("gauge").children[at], fixed(setpoint + offset, 2)));
-  $("needle").hidden = ph === null;
+  $("needle").hidden = ph === null || in_buffer;
   $("needle").style.left = `${50 + 50 * Math.min(Math.max(ph - setpoint, -1), 1)}%`;
 }
 
 export function showNow(status, calibrating) {
   const [tone, headline, lines, next] = story(status, calibrating);
   const alarms = status.alarms.map((text) => `Alarm: ${text.replace(/;[^;]*`phloop [^;]*$/, "")}`);
-  document.title = `${fixed(status.ph, 2)} · ${MODES[status.mode]} · ${status.name}`;
+  const [mode, modeTone] = badge(status, tone);
+  document.title = `${fixed(status.ph, 2)} · ${mode} · ${status.name}`;
+  write($("place"), status.in_buffer ? "Probe, in calibration" : "Tank");
   write($("name"), status.name);
   write($("ph"), fixed(status.ph, 2));
   showGauge(status);
-  write($("mode"), MODES[status.mode]);
-  $("mode").dataset.tone = status.mode === "auto" ? "good" : tone;
+  write($("mode"), mode);
+  $("mode").dataset.tone = modeTone;
   $("story").dataset.tone = status.alarms.length ? "bad" : tone;
   write($("headline"), headline);
   writeList($("reasons"), [...lines, ...alarms]);

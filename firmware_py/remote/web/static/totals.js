@@ -3,9 +3,20 @@
 import { gridLines, label, path, scale, ticks } from "./chart.js";
 import { $, day } from "./show.js";
 
-const FEWEST_DAYS = 7;
+const [FEWEST_DAYS, MOST_DAYS] = [7, 30];
+const DAY = 86400e3; // ms
+const HALF_LABEL = 24; // px
 
-export function drawTotals(days) {
+// Up to the latest, with no day left out: one on which the controller did not run has no entry.
+function everyDay(entries) {
+  const [first, last] = [entries[0], entries.at(-1)].map((each) => Date.parse(each?.date));
+  const length = Math.min((last - first) / DAY + 1, MOST_DAYS) || 0;
+  const dates = Array.from({ length }, (_, at) => new Date(last - (length - 1 - at) * DAY).toISOString().slice(0, 10));
+  return dates.map((date) => entries.find((each) => each.date === date) ?? { date });
+}
+
+export function drawTotals(entries) {
+  const days = everyDay(entries);
   const { width, height } = $("totals").getBoundingClientRect();
   const pumps = ["base", "acid"].filter((pump) => days.some((each) => `${pump}_ml` in each));
   const most = Math.max(...days.flatMap((each) => pumps.map((pump) => each[`${pump}_ml`] ?? 0)), 1);
@@ -19,10 +30,11 @@ export function drawTotals(days) {
       `M${left + slot * (at + 0.125) + side * bar},${bottom}V${y((each[`${pump}_ml`] ?? 0) / size)}h${bar}V${bottom}Z`;
     return path(days.map(outline).join(""), `bars ${pump}`);
   });
-  const every = Math.ceil(64 / slot);
-  const dates = days.flatMap(({ date }, at) =>
-    at % every ? [] : label(left + slot * (at + 0.5), height - 8, "middle", day(Date.parse(`${date}T12:00`) / 1000)),
-  );
+  const every = Math.ceil(72 / slot);
+  const dates = days.flatMap(({ date }, at) => {
+    const x = Math.min(left + slot * (at + 0.5), width - HALF_LABEL);
+    return (days.length - 1 - at) % every ? [] : label(x, height - 8, "middle", day(Date.parse(`${date}T12:00`) / 1000));
+  });
   const grid = gridLines(ticks(0, (1.05 * most) / size, 4), y, left, width);
   $("totals").firstElementChild.replaceChildren(...grid, ...bars, ...dates);
   $("totals-unit").textContent = `${unit} of ${pumps.join(" and ")}`;

@@ -39,7 +39,8 @@ export class Trend {
   }
 
   extend(status) {
-    const { ph, setpoint, base_ml_min, acid_ml_min } = status;
+    const { setpoint, base_ml_min, acid_ml_min } = status;
+    const ph = status.in_buffer ? null : status.ph;
     const time = status.time - status.tick_age_s;
     this.#live = this.#live.filter((row) => row.time < time - status.period_s / 2).slice(-LIVE_ROWS);
     this.#live.push({ time, ph, ph_min: ph, ph_max: ph, setpoint, base_ml_min, acid_ml_min });

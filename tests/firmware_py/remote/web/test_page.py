@@ -6,6 +6,7 @@ import re
 import signal
 import time
 from contextlib import closing, contextmanager
+from datetime import date, timedelta
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,7 @@ from support_web import FEED, QUICK_RIG, Run, find_program
 
 from phloop.firmware_py.devices.calibration import calibration_history
 from phloop.firmware_py.guard.daily_limit import Usage
-from phloop.firmware_py.state import guard_file
+from phloop.firmware_py.state import guard_file, history
 from phloop.firmware_py.state.daily_totals import DailyTotals
 from phloop.firmware_py.state.history import Row
 from phloop.firmware_py.state.history_writer import Writer
@@ -99,7 +100,12 @@ def change_the_setpoint(page, run):
         page.locator("#setpoint").fill(typed)
         press(page, "Set")
         expect(page.locator("#toast")).to_contain_text(answer)
-    assert run.ask("status")["setpoint"] == 6.8
+    asked = []
+    page.once("dialog", lambda dialog: (asked.append(dialog.message), dialog.dismiss()))
+    page.locator("#setpoint").fill("10.5")
+    press(page, "Set")
+    expect(page.locator("#setpoint")).to_have_value("6.80")
+    assert ("from 6.80 to 10.50" in asked[0], run.ask("status")["setpoint"]) == (True, 6.8)
     expect(page.locator("#ph")).to_have_text(re.compile(r"6\.(7[5-9]|8[0-4])"))
 
 
@@ -130,10 +136,14 @@ def calibrate_the_probe(page, run):
     page.reload()  # the progress is the server's, and the tank is not dosed for the buffer's pH
     press(page, "Continue calibrating")
     assert (run.ask("status")["mode"], run.ask("status")["base_ml_min"]) == ("hold", 0)
+    began = run.ask("status")["time"]
     press(page, "Save")
     expect(page.locator("#calibrate-live")).to_contain_text("Saved. Slope")
     look(page, "saved")
     wait_for(lambda: run.ask("status")["ph"] == pytest.approx(4.01, abs=0.03))
+    expect(page.locator("#place")).to_contain_text("calibration")
+    wait_for(lambda: run.ask("flush") and (history.latest_time(run.state) or 0) >= began)
+    assert history.trend(run.state, 0, 2 * began)["ph_min"][0] > 4.5
     assert [round(ph, 2) for ph, _, _ in calibration_history(run.state, "probe", True)[-1].points] == [4.01, 7.0]
 
 
@@ -142,7 +152,7 @@ def calibrate_the_pump(page, run):
     press(page, "Calibrate: Base pump")
     page.get_by_role("button", name="Start", exact=True).dblclick(delay=60)  # the second tap must not run the pump
     for ml in ("1.8", "0,9", "0.36"):
-        page.get_by_label("Run for, seconds").fill("1")
+        page.locator("#calibrate").get_by_label("Run for, seconds").fill("1")
         press(page, "Run the pump")
         page.get_by_label("Volume collected, mL").fill(ml)
         look(page, "pump")
@@ -181,6 +191,9 @@ def test_an_operators_round(browser, tmp_path, screen, calibrate):
         press(page, "Stop pumps")
         expect(page.locator("#headline")).to_have_text("Not dosing: switched off")
         assert run.ask("status")["base_ml_min"] == 0
+        press(page, "Resume control")
+        expect(page.locator("#mode")).not_to_have_text("Stopped")
+        assert page.locator("#toast").is_hidden()
 
         page.get_by_label("Note").fill(MARKUP)
         press(page, "Add")
@@ -227,6 +240,7 @@ def test_a_locked_page_with_a_month_of_history_loses_its_connection(browser, tmp
             try:
                 expect(page.locator("#lost")).to_contain_text("Not live")
                 expect(page.locator("#lost")).to_be_visible()
+                expect(page.locator("#lost")).to_contain_text("phloop status")
                 expect(page.locator("#ph")).to_have_text("\N{EN DASH}")
                 look(page, "lost")
             finally:
@@ -240,8 +254,8 @@ def test_the_bottle_the_days_and_the_schedule_on_a_phone(browser, tmp_path):
     rig = rig.replace("plant =", 'outputs.mixer = {}\nschedule = [{ after = "0 s", dosing = false }]\nplant =')
     (state := tmp_path / "state").mkdir()
     totals = DailyTotals(state)
-    for day in range(1, 29):
-        totals.add(f"2026-02-{day:02}", {"base": 0.3 * day + 0.05 * math.sin(day)})
+    for day in (*range(1, 10), *range(15, 29)):
+        totals.add(str(date.today() - timedelta(29 - day)), {"base": 0.3 * day + 0.05 * math.sin(day)})
     totals.close()
     with guard_file.edited(state) as stored:
         stored.usage["base"] = Usage()
@@ -249,12 +263,53 @@ def test_the_bottle_the_days_and_the_schedule_on_a_phone(browser, tmp_path):
     with Run(tmp_path, rig) as run, visit(browser, run, "phone") as page:
         page.on("dialog", lambda dialog: dialog.accept())
         expect(page.locator("#story")).to_contain_text("Resting")
+        expect(page.locator("#mode")).to_have_text("Resting")
+        expect(page.locator("#curve")).to_have_text("Nothing has been learned yet.")
         expect(page.locator("#story")).to_contain_text("the base bottle is low")
         expect(page.locator("#devices")).to_contain_text("400 mL left in the bottle")
-        wait_for(lambda: (page.locator("#totals .bars").get_attribute("d") or "").count("M") == 29)
+        wait_for(lambda: (page.locator("#totals .bars").get_attribute("d") or "").count("M") in (29, 30))
+        chart, last = (page.locator(part).last.bounding_box() for part in ("#totals", "#totals text"))
+        assert last["x"] + last["width"] <= chart["x"] + chart["width"]
         look(page, "unattended")
         page.get_by_label("Refilled: Base pump").click()
         expect(page.locator("#devices")).to_contain_text("5.00 L left in the bottle")
         expect(page.locator("#story")).not_to_contain_text("bottle")
         page.click("#new-batch")
         wait_for(lambda: run.logged("a new batch has begun"))
+
+
+def test_priming_lasts_only_while_the_page_renews_it(browser, tmp_path):
+    rig = QUICK_RIG.replace('"100 ms"', '"30 s"')  # so that no tick comes to the rescue
+    with Run(tmp_path, rig) as run, visit(browser, run, "phone") as page:
+
+        def start():
+            press(page, "Run the pump")
+            wait_for(lambda: run.ask("status")["mode"] == "manual")
+
+        def stopped():
+            status = wait_for(lambda: (found := run.ask("status"))["mode"] != "manual" and found)
+            assert (status["mode"], status["mode_left_s"], status["base_ml_min"]) == ("hold", None, 0)
+            return status["by_hand"]
+
+        press(page, "Prime: Base pump")
+        page.get_by_label("Run for, seconds").first.fill("300")
+        page.route(
+            "**/priming", lambda route: route.abort() if "renew" in route.request.post_data else route.fallback()
+        )
+        press(page, "Run the pump")
+        expect(page.locator("#prime-live")).to_contain_text("connection was lost")
+        assert 0 < stopped()["given_ml"] < 4 * 100 / 60  # at 100 mL/min; a calibration's lease would give 5 s
+        page.unroute("**/priming")
+        start()
+        expect(page.locator("#prime-live")).to_contain_text("running")
+        look(page, "prime")
+        page.keyboard.press("Escape")
+        assert stopped()["given_ml"] < 100
+        expect(page.locator("#next")).to_have_text("It is back in the tank")
+        press(page, "Prime: Base pump")
+        page.get_by_label("Run for, seconds").first.fill("2")
+        start()
+        expect(page.locator("#prime-live")).to_contain_text("It gave about 3.3")
+        look(page, "primed")
+        press(page, "The tube is back")
+        wait_for(lambda: run.ask("status")["mode"] == "auto")
