@@ -9,6 +9,7 @@ import textwrap
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from pathlib import Path
 
 from phloop.cli.calibrate import describe
 from phloop.cli.check_ahead import expectations
@@ -28,6 +29,7 @@ from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS
 from phloop.firmware_py.state.folder import is_off
 from phloop.inputs.errors import InputError
+from phloop.inputs.text import code_page_doubt
 from phloop.inputs.toml import in_file
 from phloop.inputs.units import ML_PER_MIN, TIME, format_duration
 from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM, awaits_cache
@@ -151,6 +153,8 @@ def _findings(access: RigAccess, zero_dac: bool, quick: bool) -> Iterator[Findin
         if access.devices:
             access.devices.problems()
             yield from _dacs(access, zero_dac)
+    if doubt := code_page_doubt(Path(access.name)):
+        yield Finding(WARNING, "rig file", doubt)
     yield from _pwm_channels(access)
     yield from (Finding(WARNING, f"{name} pump", text) for name, text in sizing_warnings(access.rig))
     yield from (Finding(WARNING, key, text) for key, text in wiring_warnings(access.rig))

@@ -51,6 +51,9 @@ def _estimated(water: Water) -> Finding:
 
 def _rehearsed(water: Water) -> Finding:
     run, troubles = rehearse(water), []
+    cut_short = run.seconds < water.rig.kind.first_hours and not (run.fault or run.out_of_reagent)
+    if run.arrived is None and cut_short:  # a quick loop uses up the ticks before a slow tank has moved
+        return _estimated(water)
     if run.arrived is None:
         course = f"gets no further than pH {run.furthest:.1f}"
     else:

@@ -37,6 +37,26 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def _either_way(line: bytes) -> str:
+    """One line added with another editor must not garble the rest."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
+
+
+def code_page_doubt(path: Path) -> str:
+    """Advice, if the file's encoding had to be guessed. Nothing in a file says which code page it is in."""
+    try:
+        data = read_bytes(path, 1_000_000)
+        data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        return "it was read as Western Windows text; if letters look wrong, save it as UTF-8"
+    except InputError:
+        pass
+    return ""
+
+
 def decode(data: bytes, source: object) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else the Western Windows code page."""
     encoding = _encoding(data)
@@ -45,7 +65,7 @@ def decode(data: bytes, source: object) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{source}: damaged {encoding} text; save it again as UTF-8") from None
-        text = data.decode("cp1252", errors="replace")
+        text = "".join(map(_either_way, data.splitlines(keepends=True)))
     if "\0" in text:
         raise InputError(f"{source}: not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

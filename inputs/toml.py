@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from phloop.inputs.errors import InputError, suggest
-from phloop.inputs.text import read_text
+from phloop.inputs.text import code_page_doubt, read_text
 from phloop.inputs.units import parse_number, parse_ph
 
 MAX_BYTES = 1_000_000
@@ -44,7 +44,8 @@ def in_file(path: object) -> Iterator[None]:
     try:
         yield
     except BadKey as error:
-        raise InputError(f"{path}: {error}") from None
+        doubt = "" if str(error).isascii() else code_page_doubt(Path(str(path)))
+        raise InputError(f"{path}: {error}{doubt and '; '}{doubt}") from None
 
 
 class Table(BaseModel):
@@ -76,6 +77,7 @@ _WORDING = {
     "float_type": "must be a number",
     "int_type": "must be a whole number, without quotes",
     "bool_type": "must be true or false, without quotes",
+    "string_too_short": "must have some text",
     "string_type": "must be text in quotes",
     "model_type": "must be a table",
     "dict_type": "must be a table",
@@ -104,6 +106,8 @@ def validate(schema: type[AnyTable], data: object) -> AnyTable:
 
 
 def _hint(line: str) -> str:
+    if line.startswith("```"):
+        return "; remove the lines of backticks"
     if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
         return "; use straight quotes"
     if re.search(r"=\s*-?\d+,\d", line):
@@ -123,4 +127,5 @@ def read_toml(path: Path) -> dict[str, Any]:
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
-        raise InputError(f"{path}: {error}: {_hidden(line)!r:.80}{_hint(line)}") from None
+        doubt = "" if line.isascii() else code_page_doubt(path)
+        raise InputError(f"{path}: {error}: {_hidden(line)!r:.80}{_hint(line)}{doubt and '; '}{doubt}") from None

@@ -1,5 +1,6 @@
 """Everyday ways to write a rig file, turned into the one way that its tables read."""
 
+import unicodedata
 from typing import Any
 
 from phloop.inputs.errors import InputError
@@ -10,7 +11,7 @@ from phloop.inputs.units import parse_ph_range, without_per_day
 
 def plain_name(text: str) -> str:
     """Of a driver, a law or a kind."""
-    return "-".join(text.lower().replace("_", " ").split())
+    return "-".join(unicodedata.normalize("NFKC", text).lower().replace("_", " ").split())
 
 
 def _control(table: dict[str, Any]) -> dict[str, Any]:

@@ -164,3 +164,18 @@ def test_bash_completes_commands_and_flags(phloop):
     tab = 'COMP_WORDS=(phloop {}); COMP_CWORD={}; _shtab_phloop; echo "${{COMPREPLY[*]}}"\n'
     script = phloop("completion", "bash")[1] + tab.format("cali", 1) + tab.format("init --ki", 2)
     assert subprocess.run(["bash"], input=script, text=True, capture_output=True).stdout == "calibrate\n--kind\n"
+
+
+def test_a_guessed_code_page_is_named(phloop):
+    phloop("init", *MURIATIC, "--daily-limit=5mL", "--set=name=Теплица")
+    text = Path("rig.toml").read_text()
+    assert "UTF-8" not in findings(phloop, "--quick")["rig file"]
+    Path("rig.toml").write_text(text, encoding="cp1251")
+    assert "UTF-8" in findings(phloop, "--quick")["rig file"]
+    Path("rig.toml").write_text(text.replace("25 gal", "95 л"), encoding="cp1251")
+    assert "UTF-8" in phloop("check")[2]
+
+
+def test_a_name_that_the_locale_cannot_show(phloop, monkeypatch):
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
+    assert phloop("init", "bäcken.toml", *MURIATIC, "--daily-limit=5mL")[0] == 0

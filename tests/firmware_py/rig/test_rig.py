@@ -16,10 +16,11 @@ from support import RIG_TEXT, make_rig
         RIG_TEXT.encode("utf-16-le"),
         RIG_TEXT.encode("utf-16-be"),
         ("# Becken, 25 °C\n" + RIG_TEXT).encode("cp1252"),
+        b"# caf\xe9\n" + RIG_TEXT.replace("2.5 L", "2.5 dm³").encode(),
         RIG_TEXT.replace("2.5 L", "2,5 L").replace("0.1 M", "0.1 M").encode(),
         RIG_TEXT.replace(" ", "\u00a0").encode(),
     ],
-    ids=["mark", "crlf", "cr", "utf-16", "le", "be", "code page", "decimal comma", "no-break spaces"],
+    ids=["mark", "crlf", "cr", "utf-16", "le", "be", "code page", "mixed", "decimal comma", "no-break spaces"],
 )
 def test_files_as_people_save_them(tmp_path, data):
     (tmp_path / "rig.toml").write_bytes(data)
