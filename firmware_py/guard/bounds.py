@@ -8,6 +8,7 @@ from phloop.firmware_py.rig import Rig
 
 LEASE_PERIODS = 2.0  # a dose that is not renewed ends after this many periods
 LONGEST_HOLD = 7 * 86400.0
+LONGEST_SETTLING = 600.0  # the water at the probe has been changed by then, however slowly the tank mixes
 PH_MIN, PH_MAX = 3.0, 11.0
 NOTICEABLE = 0.5e-3  # mol/L of reagent, which moves tap water by some tenths of a pH
 MARGIN = 1.0  # pH from the setpoint's band to a default alarm, and at least as much to a default hard limit
@@ -15,6 +16,7 @@ MARGIN = 1.0  # pH from the setpoint's band to a default alarm, and at least as 
 
 class Bounds(NamedTuple):
     settle_time: float
+    restart_time: float  # in its place, when doses from before the start may still be on their way
     response_times: Mapping[str, float]  # by reagent pump
     frozen_time: float
     probe_timeout: float
@@ -38,7 +40,8 @@ def bounds_of(rig: Rig) -> Bounds:
         for name, pump in rig.pumps.reagents().items()
     }
     defaults = Bounds(
-        settle_time=max(30.0, 2.0 * lag),
+        settle_time=min(max(30.0, lag + rig.probe.lag), LONGEST_SETTLING),
+        restart_time=max(30.0, 2.0 * lag) if rig.limits.settle_time is None else rig.limits.settle_time,
         response_times=response_times,
         frozen_time=max(response_times.values()),
         probe_timeout=math.inf,

@@ -84,6 +84,8 @@ class Guard:
         self._device_faults = senses.device_faults
         self._hardware = (*senses.device_faults, *(f"the interlock {name} is open" for name in senses.open_interlocks))
         self._sensors = self.trust.probes.failed_sensors(now, senses.readings)
+        if not self.trust.settling.has_had_reading and any(pump.daily.usage.litres for pump in self.pumps.values()):
+            self.trust.settling.first_wait = self.bounds.restart_time
         self.trust.follow(now, senses, seconds, any(given[name] for name in self.effects))
         self._time_lost_reading(seconds)
         self._watch_effects(setpoint, given, seconds)

@@ -9,10 +9,10 @@ class Settling:
     def __init__(self, seconds: float, longest_gap: float) -> None:
         self._seconds, self._longest_gap = seconds, longest_gap
         self._until = self._read_at = -math.inf
-        self.waits_at_start = True
+        self.waits_at_start, self.first_wait = True, seconds
 
     def restart(self, now: float) -> None:
-        self._until = now + self._seconds
+        self._until = max(self._until, now + (self._seconds if self.has_had_reading else self.first_wait))
 
     @property
     def has_had_reading(self) -> bool:

@@ -139,13 +139,26 @@ def test_only_a_gap_longer_than_the_settle_time_is_settled_after(missed, waits):
 
 @pytest.mark.parametrize(
     ("settle_time", "dead_time", "skip", "ticks"),
-    [(None, 6, False, 30), (None, 45, False, 100), (None, 6, True, 0), ("5 s", 6, True, 5)],
+    [(None, 6, False, 30), (None, 45, False, 54), (None, 900, False, 600), (None, 6, True, 0), ("5 s", 6, True, 5)],
 )
 def test_the_wait_after_a_start(settle_time, dead_time, skip, ticks):
     rig = Guarded(tank={"dead_time": f"{dead_time} s"}, limits={"settle_time": settle_time})
     if skip:
         rig.guard.skip_settling()
-    assert rig.run(101).index(HALF) == ticks
+    assert rig.run(601).index(HALF) == ticks
+
+
+@pytest.mark.parametrize(
+    ("settle_time", "dead_time", "first", "later"), [(None, 6, 30, 30), (None, 395, 800, 404), ("5 s", 395, 5, 5)]
+)
+def test_doses_from_before_a_restart_get_longer_to_show(settle_time, dead_time, first, later):
+    rig = Guarded(tank={"dead_time": f"{dead_time} s"}, limits={"settle_time": settle_time})
+    rig.guard.pumps["base"].daily.usage.charge(0.0, 0.001)
+    rig.tick()
+    rig.tick(interlocks=("lid",) if first > later else ())  # which does not cut the wait short
+    assert rig.run(first).index(HALF) == first - 2
+    rig.tick(interlocks=("lid",))
+    assert rig.run(later).index(HALF) == later - 1
 
 
 def test_an_overrun_does_not_count_as_dosing_on_a_frozen_reading():
