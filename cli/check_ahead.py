@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from phloop.cli.finding import OK, WARNING, Finding
 from phloop.firmware_py.guard.bounds import bounds_of
 from phloop.firmware_py.rig import Rig
-from phloop.inputs.units import ML_PER_MIN, format_duration, format_volume
+from phloop.inputs.units import format_duration, format_volume
 from phloop.sim.runs.rehearsal import rehearse
 from phloop.sim.runs.waters import DAY, SIGNS, Water, waters
 
@@ -19,7 +19,7 @@ def _edge(rig: Rig, side: str) -> float:
 
 
 def _beyond(rig: Rig, side: str, ph: float) -> str:
-    if SIGNS[side] * (ph - _edge(rig, side)) <= 0.0:
+    if SIGNS[side] * (round(ph, 1) - _edge(rig, side)) <= 0.0:
         return ""
     return f"{'above' if side == 'base' else 'below'} the safe pH {_edge(rig, side):g}"
 
@@ -30,10 +30,15 @@ def _time(seconds: float) -> str:
 
 
 def _too_little(water: Water) -> str:
-    """Advice, if the daily limit cannot take a fresh tank to the setpoint."""
-    limit = water.rig.pumps.reagents()[water.side].daily_limit
-    if water.rig.tank.flow or not limit or water.needed <= limit:
+    """Advice, if the pump or its daily limit cannot bring this water to the setpoint."""
+    tank, pump = water.rig.tank, water.rig.pumps.reagents()[water.side]
+    daily = water.needed * DAY * tank.flow / tank.volume
+    if daily > DAY * pump.max_flow:
+        return "the pump is too small: use a stronger reagent or more flow"
+    if not pump.daily_limit or (daily or water.needed) <= pump.daily_limit:
         return ""
+    if tank.flow:
+        return f"a day needs {format_volume(daily)}, more than daily_limit"
     need = f"a fresh fill needs {format_volume(water.needed)}, more than daily_limit"
     return f"{need}: bring it near the setpoint by hand first"
 
@@ -41,7 +46,7 @@ def _too_little(water: Water) -> str:
 def _estimated(water: Water) -> Finding:
     tank, pump = water.rig.tank, water.rig.pumps.reagents()[water.side]
     if tank.flow:
-        text = f"it takes {water.needed * tank.flow / tank.volume / ML_PER_MIN:.2g} mL/min of {water.side}"
+        text = f"it takes {format_volume(3600.0 * water.needed * tank.flow / tank.volume)} of {water.side} an hour"
     else:
         least = _time(water.needed / pump.max_flow + tank.dead_time)
         text = f"the setpoint takes {format_volume(water.needed)} of {water.side}, and at least {least}"
@@ -64,8 +69,10 @@ def _rehearsed(water: Water) -> Finding:
         troubles.append(f"it overshoots to pH {run.furthest:.1f}, {beyond}: dilute the reagent")
     if run.fault:
         troubles.append(f"it stops with a fault: {run.fault}")
+    elif (run.out_of_reagent or water.rig.tank.flow) and (advice := _too_little(water)):
+        troubles.append(advice)
     elif run.out_of_reagent:
-        troubles.append(_too_little(water) or f"daily_limit then stops it, and it ends at pH {run.final_ph:.1f}")
+        troubles.append(f"daily_limit then stops it, and it ends at pH {run.final_ph:.1f}")
     elif run.arrived is None:
         troubles.append("if that is too slow, use a stronger reagent or more flow")
     text = f"from pH {water.ph:.1f} it {course}, and uses {' and '.join(used)} in the first {_time(run.seconds)}"

@@ -119,6 +119,15 @@ def test_the_reagent_used_is_what_the_alkalinity_takes(phloop, monkeypatch, comp
     assert figure("fill needs # mL", found["hard water"]) == pytest.approx(94.6 * 4.0 * as_co2, rel=0.05)
 
 
+@pytest.mark.parametrize("flags", [["--quick"], []])
+def test_a_flow_that_outruns_the_limit_or_the_pump(phloop, flags):
+    phloop("init", "--kind=flow-through", *OWNERS["flow-through"], "--max-flow=20mL/min", "--daily-limit=2L")
+    found = findings(phloop, *flags)
+    litres = 24000 * 0.5e-3 / (1.0 + 10.0 ** (6.5 - 6.35))
+    assert figure("a day needs # L", found["soft water"]) == pytest.approx(litres, rel=0.1)
+    assert "pump is too small" in found["hard water"]
+
+
 def test_a_rehearsal_shows_an_overshoot(phloop):
     tiny = ["--volume=1L", "--pump=relay", RELAY, "--safe-range=5-8", "--daily-limit=1L"]
     phloop("init", *MURIATIC, *tiny, "--set=control.law=pid", '--set=laws.pid.gain="60 mL/min"')
