@@ -147,6 +147,6 @@ def test_the_status_gives_the_remedy_for_a_device_that_is_unplugged(tmp_path, de
 def test_the_status_command_says_once_what_to_do(tmp_path, phloop):
     operate(tmp_path, lambda rig: iter([2.0]))
     (tmp_path / "guard.json").write_text("{")
-    _, out, _ = phloop("status", CHECKOUT / "examples/reservoir.toml", "--state", tmp_path)
+    _, out, _ = phloop("status", CHECKOUT / "examples/hydroponic.toml", "--state", tmp_path)
     assert re.search(rf"fault +guard.json is corrupt.*\n +to do +{re.escape(ENTRIES['guard.json is corrupt'])}\n", out)
     assert out.count("to do") == 1
