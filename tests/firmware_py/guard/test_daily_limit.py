@@ -1,7 +1,7 @@
 import pytest
 from support_guard import HALF, MAX_FLOW, Guarded
 
-from phloop.firmware_py.guard.daily_limit import DailyLimit
+from phloop.firmware_py.guard.daily_limit import DailyLimit, Lot
 
 DAY, HOUR = 86400.0, 3600.0
 
@@ -89,3 +89,10 @@ def test_a_least_dose_that_the_disk_just_covers_is_not_refused():
     pump = Guarded(pumps={"base": {"min_dose": "1 mL"}}).guard.pumps["base"]
     pump.covered = 0.001
     assert pump.refusal(0.0) == ""
+
+
+def test_reagent_from_an_earlier_run_takes_from_the_room():
+    daily = DailyLimit("base", 10.0)
+    for litres in (2.0, 3.0):
+        daily.usage.add(Lot(DAY, litres))
+    assert daily.room == 5.0

@@ -56,6 +56,7 @@ def test_a_curve_is_straight_between_its_points():
     curve = PumpCurve(((0.0, 0.0), (0.25, 1.0), (0.5, 3.0), (1.0, 5.0)), 0.25)
     assert [curve.flow(speed) for speed in (0.125, 0.375, 0.75, 1.5)] == [0.5, 2.0, 4.0, 7.0]
     assert [curve.speed(flow) for flow in (0.5, 2.0, 4.0, 7.0)] == [0.125, 0.375, 0.75, 1.0]
+    assert PumpCurve(((0.0, 0.0), (1.0, 4.0)), 0.0).speed(5.0) == 1.0
 
 
 def test_what_was_saved_up_is_given_later_but_not_after_a_stop_or_a_limit():
@@ -103,3 +104,8 @@ def test_the_mean_flow_is_kept_and_the_most_is_never_passed(keys, period, flow, 
         50e-5 * ("ezo" in keys["driver"]),
     )
     assert 50 * flow * period - step * (1 + 1e-6) <= given <= 50 * flow * period * (1 + 1e-8)
+
+
+def test_a_dose_that_just_fits_is_not_cut_short_and_so_is_still_owed():
+    relay = planner(PUMPS["relay"])
+    assert [relay.for_period(0.15e-3, most) for most in (0.3e-3, 1.0)] == [None, pytest.approx((1.0, TOP, 0.6e-3))]

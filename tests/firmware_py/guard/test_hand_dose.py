@@ -198,3 +198,9 @@ def test_a_dose_that_is_short_at_its_very_end_says_why(limit, why):
     pump.daily.usage.correct(rig.now, 0.01)
     hand.follow(hand.ends_at, pump)
     assert hand.stopped_by.startswith(why)
+
+
+def test_a_rest_of_one_least_dose_is_given_by_itself():
+    rig = ready(pumps={"base": RELAY | {"min_dose": "1 mL"}})
+    rig.by_hand("base", 0.125e-3, 16.0)
+    assert [flow for flow in rig.run(17, dose=0.0) if flow] == pytest.approx([1e-3, 1e-3])

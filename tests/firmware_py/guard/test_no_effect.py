@@ -9,7 +9,7 @@ from support_guard import ACID, HALF, MAX_FLOW, Guarded
 from phloop.firmware_py.guard.blocks import Block, Blocks
 from phloop.firmware_py.guard.bounds import bounds_of
 from phloop.firmware_py.guard.no_effect import NoEffect
-from phloop.firmware_py.guard.pause_test import PauseTest, notch, own_notch
+from phloop.firmware_py.guard.pause_test import PauseTest, notch, own_fall, own_notch
 from phloop.firmware_py.guard.progress import Progress
 from support import make_rig
 
@@ -118,6 +118,8 @@ def test_on_a_steep_curve_a_pause_ends_as_soon_as_the_reading_falls():
         (0.0, 0.09, 0.09, False, False),
         (0.1, 0.29, 0.29, False, False),
         (0.1, 0.31, 0.17, True, True),
+        (0.25, 0.75, 0.75, False, False),
+        (0.25, 1.0, 0.625, True, False),
     ],
 )
 def test_a_fall_must_be_sharper_than_the_readings_own_and_be_made_good(own, fall, made_good, cut_short, passes):
@@ -131,6 +133,25 @@ def test_a_fall_must_be_sharper_than_the_readings_own_and_be_made_good(own, fall
             test.feel(0.0 if 4 <= at < 10 else 9.0)  # a fall while it runs says nothing
         level += made_good - fall
     assert test.passed == passes
+
+
+def test_the_readings_own_fall_is_taken_over_the_length_of_a_pause():
+    assert own_fall([Block(-at, 1.0, -at - 0.5) for at in range(20)], 4) == 4.5
+
+
+@pytest.mark.parametrize("step", [1, 3])
+def test_a_glitch_is_remembered_for_two_steps_more_than_the_pauses_span(step):
+    """They span 11 + 11 + 4 steps."""
+    for age, remembered in ((28 * step, True), (28 * step + 1, False)):
+        test = PauseTest([Block(7.0, 1.0, 7.0 - (at == age)) for at in range(40 * step, 0, -1)], step)
+        test.feel(6.0)
+        assert test.paused == remembered
+
+
+def test_a_fall_is_measured_from_the_last_level_before_the_pause():
+    test = PauseTest([Block(level, 1.0, level) for level in [6.0] * 31 + [7.0]], 1)
+    test.feel(6.8)
+    assert not test.paused
 
 
 def test_the_alarm_for_a_small_pump_ends_when_it_has_room_again():
@@ -148,8 +169,10 @@ def test_steady_progress_needs_no_pause(pace):
     assert (rig.guard.faults, pauses(flows)) == ((), [])
 
 
-def test_a_pump_too_slow_to_leave_a_notch_is_known_by_the_pace_that_the_pauses_cost():
-    rig, flows = dose(lambda _, given: 6.0 + 0.075 * given, waits=2.5, noise=0.008)
+@pytest.mark.parametrize("at_the_setpoint", [0, 2])
+def test_a_pump_too_slow_to_leave_a_notch_is_known_by_the_pace_that_the_pauses_cost(at_the_setpoint):
+    rig, _ = dose(lambda *_: 7.0, 0.0, waits=at_the_setpoint)
+    rig, flows = dose(lambda _, given: 6.0 + 0.075 * given, waits=2.5, noise=0.008, rig=rig)
     assert (rig.guard.faults, len(pauses(flows))) == ((), 3)
 
 
@@ -256,6 +279,11 @@ def test_a_block_is_the_mean_of_its_middle_half():
     assert max((many.add(0.0, 1.0, 1.0), len(many._readings))[1] for _ in range(9999)) == 200
 
 
+def test_a_first_reading_that_took_no_time_is_part_of_its_block():
+    blocks = Blocks(2.0)
+    assert [blocks.add(1.0, 0.0, 0.0), blocks.add(3.0, 1.0, 2.0)] == [None, (2.0, 0.5, 1.0)]
+
+
 def test_a_notch_is_zero_on_a_parabola_and_twice_what_a_pause_loses():
     assert notch([3 + 2 * t - t * t for t in range(20)], 5, 4) == 0
     assert notch([min(t, 5) + max(t - 9, 0) for t in range(20)], 5, 4) == 2 * 4
@@ -285,6 +313,7 @@ def answer(losses, own=0.0, delay=0, step=1):
     [
         ((0.021,) * 3, 0, 1),
         ((0.021,) * 3, 3, 1),
+        ((0.02,) * 3, 0, 2),
         ((0.019,) * 3, 0, 2),
         ((0.011,) * 3, 1, 2),
         ((0.009,) * 3, 0, 3),
@@ -298,9 +327,10 @@ def test_a_smaller_notch_needs_more_pauses(losses, delay, passes_after, step):
     assert answer(losses, delay=delay, step=step) == passes_after
 
 
+@pytest.mark.parametrize("step", [1, 3])
 @pytest.mark.parametrize(("times", "passes_after"), [(9.5, 1), (7.5, 2), (4.5, 2), (2.8, 3), (2.3, None)])
-def test_a_notch_must_be_several_times_the_readings_own(times, passes_after):
-    assert answer(((times - 1) * 0.1 / 2,) * 3, own=0.1) == passes_after
+def test_a_notch_must_be_several_times_the_readings_own(times, passes_after, step):
+    assert answer(((times - 1) * 0.1 / 2,) * 3, own=0.1, step=step) == passes_after
 
 
 def test_an_upset_well_before_the_pauses_is_not_taken_for_noise():
@@ -327,6 +357,16 @@ def test_an_upset_well_before_the_pauses_is_not_taken_for_noise():
 def test_what_counts_as_steady_progress(steps, steady):
     for size in (1, 5) if len(steps) == 8 else (1,):
         assert Progress().gained_steadily([5.0 + step / 100 for step in steps for _ in range(size)]) == steady
+
+
+@pytest.mark.parametrize("levels", [[0.0, 0.02, 0.08, 0.1], [0.0, 0.07, 0.0, 0.9, 1.0], [0.0, 1.0, 2.0, 3.0]])
+def test_the_least_gain_the_largest_setback_and_the_least_spread_still_count(levels):
+    assert Progress().gained_steadily(levels)
+
+
+def test_a_pace_of_just_85_percent_has_not_slowed():
+    rise = [-1.0] * 4 + [-0.5] * 2 + [0.0] * 4 + [0.5] * 2
+    assert [Progress().slowed_by_pauses(rise + [last] * 4) for last in (0.84, 0.85)] == [True, False]
 
 
 def test_ground_that_was_credited_is_not_credited_again():
@@ -360,10 +400,10 @@ def watcher(period=10.0, litres_for_molar=1.0):
     return NoEffect(1.0, litres_for_molar, WAIT, period, 0.0)
 
 
-def feed(effect, seconds, flow, ph=6.0, period=10.0):
-    """Of a pump of 1 L/s. Gives the seconds until it is first paused."""
+def feed(effect, seconds, flow, ph=6.0, period=10.0, setpoint=7.0, top_flow=1.0):
+    """Gives the seconds until it is first paused."""
     for tick in range(round(seconds / period)):
-        effect.watch(ph, 7.0, flow * period, period, 1.0)
+        effect.watch(ph, setpoint, flow * period, period, top_flow)
         if effect.paused:
             return (tick + 1) * period
     return None
@@ -379,8 +419,47 @@ def test_a_block_can_be_one_period_and_jitter_adds_no_tick_to_it():
 
 def test_in_a_large_tank_half_of_the_top_flow_is_a_telling_dose():
     effect = watcher(litres_for_molar=1e9)
-    feed(effect, 100, 0.25)
+    feed(effect, 100, 1.0, top_flow=4.0)
     assert effect.unproven == pytest.approx(50.0)
+
+
+@pytest.mark.parametrize(("ph", "setpoint"), [(6.85, 7.0), (0.2, 0.4)])  # the second is 0.2 short with no rounding
+def test_a_steady_offset_from_the_start_is_unproven_for_half_a_response_time(ph, setpoint):
+    effect = watcher()
+    feed(effect, 999, 0.5, ph, setpoint=setpoint)
+    assert effect.unproven == pytest.approx(WAIT / 2)
+
+
+def test_a_reading_on_the_setpoint_itself_has_arrived_even_flat_out():
+    effect = watcher()
+    assert (feed(effect, 999, 1.0, 7.0), effect.unproven) == (None, 0.0)
+
+
+def test_the_fault_comes_with_the_period_that_completes_two_response_times():
+    effect = watcher()
+    effect.unproven = 2 * WAIT - 20.0
+    assert [(feed(effect, 10, 1.0), effect.failed)[1] for _ in range(2)] == [False, True]
+
+
+@pytest.mark.parametrize(("blocks", "fails"), [(7, False), (8, True)])
+def test_the_pauses_are_a_fair_test_with_a_quarter_of_a_response_time_of_dosing_between_them(blocks, fails):
+    effect = watcher(litres_for_molar=1e9)  # so that a block at half flow counts for just its own time
+    feed(effect, 999, 0.5)
+    for _ in range(33):
+        runs = blocks > 0 and not effect.paused
+        feed(effect, 10, 0.5 * runs)
+        blocks -= runs
+    assert effect.failed == fails
+
+
+def test_the_usual_dose_is_the_one_just_before_the_pause_that_it_answered():
+    effect = watcher(litres_for_molar=1e9)
+    feed(effect, 240, 0.5)
+    assert feed(effect, 999, 0.8) == 80.0
+    for block in range(1, 12):
+        feed(effect, 10, 0.8 * (block > 4), 6.0 - 0.02 * min(block, 4))
+    assert effect.unproven == 0.0
+    assert (feed(effect, 999, 0.8, 5.92, setpoint=6.0), effect.unproven) == (None, pytest.approx(10.0))
 
 
 def test_a_pulse_counts_for_the_gap_after_it_up_to_four_blocks_even_if_a_reading_was_missed():
@@ -398,16 +477,17 @@ def test_after_a_restart_the_reading_is_watched_for_a_while_before_a_pause():
     assert feed(effect, 999, 1.0) == 170.0
 
 
-@pytest.mark.parametrize(("blocks", "pause"), [(63, 4), (64, 8)])
-def test_the_pause_doubles_once_a_telling_dose_takes_two_response_times(blocks, pause):
-    effect = watcher(litres_for_molar=(blocks - 0.5) / 2e-3)
-    feed(effect, 999, 0.1)
-    assert [(feed(effect, 10, 0.0), effect.paused)[1] for _ in range(10)].index(False) + 1 == pause
+@pytest.mark.parametrize(("blocks", "pause"), [(63, 4), (64, 8), (40 * 32, 32 * 4)])
+def test_the_pause_grows_with_each_response_time_that_a_telling_dose_takes_up_to_32(blocks, pause):
+    effect = watcher(litres_for_molar=(blocks - 0.5) / 2e-2)
+    feed(effect, 99_999, 0.01)
+    assert [(feed(effect, 10, 0.0), effect.paused)[1] for _ in range(200)].index(False) + 1 == pause
 
 
+@pytest.mark.parametrize("response_time", [10.5, 11.0])
 @pytest.mark.parametrize("eases_off", [False, True])
-def test_a_pump_is_too_small_after_a_whole_response_time_flat_out(eases_off):
-    effect = NoEffect(1.0, 1.0, 10.5, 1.0, 0.0)
+def test_a_pump_is_too_small_after_a_whole_response_time_flat_out(eases_off, response_time):
+    effect = NoEffect(1.0, 1.0, response_time, 1.0, 0.0)
     for second in range(12 * eases_off):
         effect.watch(2.0, 9.0, float(second < 6), 1.0, 1.0)
     verdicts = []

@@ -1,6 +1,7 @@
 """Relays' least times, and the mixer."""
 
 import pytest
+from support_devices import PUMPS
 from support_guard import ACID, MAX_FLOW, Guarded
 
 from phloop.inputs.errors import InputError
@@ -50,6 +51,20 @@ def test_a_stop_cuts_the_least_time_on_and_nothing_is_owed_after_it(stop):
     assert rig.guard.pumps["base"].wanted == MAX_FLOW
     assert rig.tick(**{"dose": 0.0} | stop) == 0.0
     assert shares(rig, [0, 1, 1, 1]) == [0, 0, 0, 1]
+
+
+def test_both_least_times_start_afresh_at_a_stop():
+    for times, share, after in (({"min_off": "7 s"}, 1, [0, 0, 0, 1]), ({"min_on": "5 s"}, 0.5, [0, 0, 0, 0, 1])):
+        rig = relay(**times)
+        assert shares(rig, [1, 1, 1])[-1] == 1
+        rig.tick(7.0, interlocks=("lid",))
+        assert shares(rig, [share] * len(after)) == after
+
+
+def test_what_rounding_has_saved_up_is_not_given_in_the_time_off():
+    """Each 1.667 mL is sent as 1.66, so a least dose of 0.5 mL is owed after 75 periods."""
+    rig = Guarded(pumps={"base": PUMPS["ezo-pmp"] | {"min_flow": "100 mL/min", "min_off": "5 s"}})
+    assert shares(rig, [1] * 100 + [0] + [1] * 5)[99:] == [0.996, 0, 0, 0, 0, 0, 0.996]
 
 
 def test_the_least_times_are_for_a_pump_with_one_speed():

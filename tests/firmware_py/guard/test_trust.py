@@ -215,3 +215,7 @@ def test_a_spike_is_a_lone_one_only_after_three_calm_readings():
 def test_a_jump_straight_after_an_unchanged_reading_is_no_swing():
     assert believed([9.0, 9.0, 11.0, 11.0, 11.0, 11.0]) == "nnnnny"
     assert believed([7.25], max_jump=0.25) == "y"
+
+
+def test_a_reading_that_comes_only_half_way_back_ends_no_spike():
+    assert [believed([7.5, back], max_jump=0.125) for back in (7.24, 7.25)] == ["ny", "nn"]

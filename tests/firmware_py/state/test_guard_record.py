@@ -403,3 +403,9 @@ def test_the_first_dose_of_a_run_stores_the_timers_with_its_reading(tmp_path):
     rig.tick(6.5, noise=0.0)
     rig.record.keep(rig.now, 30.0)
     assert (stored(tmp_path)["ph"], stored(tmp_path)["timers"]["base"]) == (6.5, 20.0)
+
+
+def test_a_pump_with_none_of_its_limit_left_costs_no_writes(tmp_path, monkeypatch):
+    rig, writes = start(tmp_path), writes_of(monkeypatch)
+    rig.guard.pumps["base"].daily.usage.correct(rig.now, 1.0)
+    assert (dose(rig, 5), len(writes)) == ([0.0] * 5, 1)
