@@ -5,7 +5,7 @@ import math
 import pytest
 from support_devices import PUMPS
 
-from phloop.drivers.errors import DeviceError, Unreachable
+from phloop.drivers.errors import DeviceError, NoTimer, Unreachable
 from phloop.drivers.hardware import Hardware
 from phloop.firmware_py.devices.channels import ConnectionThread
 from phloop.firmware_py.devices.pumping import BoundedPumpChannel, PumpChannel, TimedPumpChannel, channel_for
@@ -247,6 +247,39 @@ def test_a_plug_is_counted_until_its_timer_ends_if_out_of_reach_and_without_end_
         clock.sleep_until(moment)
         pump.stop()
     assert (pump.pumped(), pump.running) == (2.0 * seconds, True)  # 12 s is the timer and the timeout
+
+
+@pytest.mark.parametrize(("error", "tried_again"), [(DeviceError, True), (NoTimer, False)])
+def test_a_plug_that_refuses_to_start_is_left_for_a_minute_and_one_with_no_timer_for_good(error, tried_again):
+    def refuse(_):
+        raise error("it will not")
+
+    pump, driver, clock = channel(TimedPumpChannel)
+    order, driver.run_for = Order(1.0, 2.0, 999.0, 100.0), refuse
+    pump.run(order, 999.0)
+    del driver.run_for
+    for moment in (100.0, 159.0, 159.9):
+        clock.sleep_until(moment)
+        pump.run(order, 999.0)
+        assert (driver.told[-1], pump.running, pump.failure.endswith(": it will not")) == (0.0, False, True)
+    clock.sleep_until(160.0)
+    for _ in range(2):  # the first only confirms the stop
+        pump.run(order, 999.0)
+    assert driver.told[-1] == ("10 s" if tried_again else 0.0)
+
+
+def test_a_plug_that_is_stopped_just_as_it_is_switched_on_gets_the_shortest_timer():
+    class Opposite:
+        @property
+        def _stopped(self):
+            pump.thread.submit = lambda *_: None  # its thread is busy with this very start
+            pump.stop()
+            return True
+
+    pump, driver, _ = channel(TimedPumpChannel)
+    pump.opposite = Opposite()
+    pump.run(Order(1.0, 2.0, 100.0, 100.0), 200.0)
+    assert driver.told == ["1 s"]
 
 
 def test_a_short_timer_that_is_lost_on_the_way_leaves_the_long_one_counted():
