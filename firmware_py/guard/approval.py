@@ -17,6 +17,7 @@ class GuardedPump:
     def __init__(self, name: str, pump: Pump, period: float) -> None:
         self._pump, self._period, self.max_flow = pump, period, pump.max_flow
         self.daily = DailyLimit(name, pump.daily_limit)
+        self._too_small = f"the {name} pump is too small to give its min_dose in one control.period"
         self.switching = Switching(pump, period)
         self.use_curve(PumpCurve.nominal(pump))
         self.covered = math.inf  # the count up to which a crash would refund nothing
@@ -56,6 +57,8 @@ class GuardedPump:
         """Why it can give nothing now, if so."""
         if self.at_limit:
             return f"{self.daily.reached_text}: {self.daily.way_out(now, self.planner.least_dose)}"
+        if not self.planner.fits_period:
+            return self._too_small
         return WAITING_FOR_DISK if self.most < self.planner.least_dose else ""
 
     def stop(self, now: float) -> None:

@@ -27,6 +27,9 @@ class Planner:
         shortest_pulse = curve.flow(self._slowest) * min(SHORTEST_PULSE, period)
         self.least_dose = pump.min_dose * self._gain if self._by_volume else max(pump.min_dose, shortest_pulse)
         self._saved_up = 0.0  # litres that were too few to give
+        # A calibration can make the least dose more than max_flow gives in a period, or more than the pump does.
+        self._largest = max(self.top_flow * period, min(self.least_dose, curve.flow(1.0) * period))
+        self.fits_period = self._run(1.0, self._largest) is not None
 
     def _step_up(self, speed: float) -> float:
         return max(math.ceil(speed * self._steps * NEARLY), 1) / self._steps
@@ -37,7 +40,7 @@ class Planner:
     def for_period(self, flow: float, most: float) -> Plan | None:
         """A mean `flow` over the coming period, with at most `most` litres even if no other plan follows."""
         owed = min(flow, self.top_flow) * self._period + self._saved_up
-        litres = min(owed, self.top_flow * self._period)
+        litres = min(owed, self._largest)
         speed = math.floor(self._curve.speed(litres / self._period) * self._steps / NEARLY) / self._steps
         if speed >= self._slowest and not self._by_volume and self._curve.flow(speed) * self._period >= self.least_dose:
             # Steadily, and for longer than a period, so that it need not stop between ticks.

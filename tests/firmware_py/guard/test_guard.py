@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support_devices import PUMPS
 from support_guard import Guarded
 from support_runtime import ACID, MAX_FLOW
 
+from phloop.firmware_py.guard.pump_curve import PumpCurve
 from phloop.inputs.errors import InputError
 from support import make_rig
 
@@ -142,3 +144,25 @@ def test_an_order_says_what_to_run_how_far_and_until_when():
 def test_reagent_that_was_on_its_way_before_any_order_went_into_the_tank():
     pump = Guarded().guard.pumps["base"]
     assert (pump.count(0.0, 2.0), pump.in_tank, pump.committed) == (2.0, 2.0, 2.0)
+
+
+def calibrated(gain, period, pump):
+    rig = Guarded(pumps={"base": pump}, control={"period": f"{period} s"}, limits={"alarm_delay": "0 s"})
+    rig.guard.pumps["base"].use_curve(PumpCurve(((0.0, 0.0), (1.0, gain * MAX_FLOW)), 1.0))
+    return rig
+
+
+@pytest.mark.parametrize(("gain", "fits"), [(0.91, True), (0.89, False)])
+def test_a_pump_found_too_weak_to_give_its_least_dose_in_a_period_is_an_alarm(gain, fits):
+    """3 mL are 0.9 of what max_flow gives in 2 s."""
+    rig = calibrated(gain, 2, {"min_dose": "3 mL"})
+    alarm = "dosing is blocked: the base pump is too small to give its min_dose in one control.period"
+    assert (any(rig.run(20, 7.0, MAX_FLOW)), rig.guard.alarms) == (fits, () if fits else (alarm,))
+
+
+@pytest.mark.parametrize(("period", "pump"), [(0.2, {"min_flow": "100 mL/min"}), (0.3, PUMPS["ezo-pmp"])])
+def test_a_pump_found_stronger_than_max_flow_still_gives_its_least_dose_and_keeps_to_the_mean(period, pump):
+    """The least dose takes the whole period, and is 1.25 times what max_flow gives in it: four in five periods."""
+    rig = calibrated(1.25, period, pump)
+    assert [flow / MAX_FLOW for flow in rig.run(10, 7.0, 9.0)] == pytest.approx([0.0, 1.25, 1.25, 1.25, 1.25] * 2)
+    assert rig.guard.alarms == ()

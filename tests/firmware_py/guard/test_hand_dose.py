@@ -204,3 +204,11 @@ def test_a_rest_of_one_least_dose_is_given_by_itself():
     rig = ready(pumps={"base": RELAY | {"min_dose": "1 mL"}})
     rig.by_hand("base", 0.125e-3, 16.0)
     assert [flow for flow in rig.run(17, dose=0.0) if flow] == pytest.approx([1e-3, 1e-3])
+
+
+def test_a_dose_that_took_the_very_last_of_the_reserve_does_not_wait_for_more():
+    rig = Guarded()
+    rig.tick(dose=0.0)
+    hand = rig.by_hand("base", HALF, 1.0)
+    rig.guard.pumps["base"].covered = HALF
+    assert (rig.run(2, dose=0.0), hand.starved) == ([HALF, 0.0], False)
