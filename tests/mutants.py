@@ -1,15 +1,18 @@
 """`make mutants`: change the guard, the dose planning and the stored count in every small way, and run their tests.
 
-mutmut makes the mutants. Its own runner passes over properties and starts pytest anew for each, so here the tests are
-collected once, and a fork swaps in one mutant's code. Arguments name the only files to mutate, such as `alarms`.
+mutmut makes the mutants. Its own runner passes over properties and constants, and starts pytest anew for each, so here
+the tests are collected once, and a fork swaps in one mutant. Arguments name the only files to mutate, such as `alarms`.
 A mutant that survives is a failure, unless equivalent_mutants.txt lists it under the reason why it changes nothing.
+So is a line of that list which no survivor matches.
 """
 
 import contextlib
+import dataclasses
 import difflib
 import importlib
 import inspect
 import os
+import re
 import signal
 import sys
 import tempfile
@@ -28,35 +31,44 @@ MUTATED = {f"guard/{path.stem}": QUICK for path in sorted(SOURCE.glob("guard/[a-
 MUTATED |= {f"guard/{name}": ["no_effect"] for name in ("no_effect", "pause_test", "progress", "blocks")}
 MUTATED |= {f"guard/{name}": ["dose_plan"] for name in ("dose_plan", "pump_curve")}
 MUTATED |= {f"guard/{name}": [*QUICK, "guard_record", "no_effect"] for name in ("guard", "bounds")}
-MUTATED |= {f"guard/{name}": [*QUICK, "guard_record"] for name in ("approval", "frozen")}
+MUTATED |= {f"guard/{name}": [*QUICK, "guard_record"] for name in ("approval", "frozen", "modes")}
 MUTATED |= {f"state/{name}": ["guard_record"] for name in ("guard_file", "guard_record", "reserve")}
 MUTATED |= {"guard/alarms": ["alarms"], "guard/rest": ["alarms"], "guard/troubles": [*QUICK, "no_effect"]}
 MUTATED |= {"guard/switching": ["switching"], "guard/mixer": ["switching"]}
 MUTATED |= {"devices/pumping": ["pumping"]}
 ENDLESS = 20  # seconds of CPU in one test, or three times that in all, after which a mutant counts as killed
+CONSTANT = int | float | str | tuple | dict | None
 
 
 def mutants(name):
-    """The source of each, its function's name, and the lines that it changes, which outlast edits elsewhere."""
+    """The source of each, its function's name if any, and the lines that it changes, which outlast edits elsewhere."""
     source = (SOURCE / f"{name}.py").read_text().replace("@property", "# property")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("src").mkdir()  # mutmut wants a project to take its settings from
         module, mutations, *_ = create_mutations(name, source)
     for mutation in mutations:
-        if isinstance(function := mutation.contained_by_top_level_function, FunctionDef):
-            before = module.code_for_node(function)
-            after = module.code_for_node(function.deep_replace(mutation.original_node, mutation.mutated_node))
-            lines = list(difflib.unified_diff(before.splitlines(), after.splitlines(), n=0))[2:]
-            added, gone = (" ".join(line[1:].strip() for line in lines if line[0] == mark) for mark in "+-")
-            yield module, mutation, f"{Path(name).name}.{function.name.value}: {added or f'without {gone}'}"
+        in_function = isinstance(function := mutation.contained_by_top_level_function, FunctionDef)
+        scope, label = (function, f".{function.name.value}") if in_function else (module, "")
+        before = module.code_for_node(scope)
+        after = module.code_for_node(scope.deep_replace(mutation.original_node, mutation.mutated_node))
+        lines = list(difflib.unified_diff(before.splitlines(), after.splitlines(), n=0))[2:]
+        added, gone = (" ".join(line[1:].strip() for line in lines if line[0] == mark) for mark in "+-")
+        yield module, mutation, f"{Path(name).name}{label}: {added or f'without {gone}'}"
 
 
 def swap_in(live, mutated):
-    """Into the very function objects, since other modules have imported them by name."""
+    """Into the very function objects, and every copy of a constant, since other modules have imported them by name."""
     for name, new in mutated.items():
         old = vars(live).get(name)
         if inspect.isclass(new) and new is not old:
             swap_in(old, vars(new))
+            if dataclasses.is_dataclass(new):
+                old.__init__ = new.__init__  # which holds the defaults
+        elif isinstance(new, CONSTANT) and not name.startswith("__") and repr(new) != repr(old):
+            importers = [each for each in sys.modules.values() if inspect.ismodule(each)]
+            for holder in [live] if inspect.isclass(live) else importers:
+                if name in vars(holder) and vars(holder)[name] is old:
+                    setattr(holder, name, new)
         new, old = (getattr(each, "__func__", getattr(each, "fget", each)) for each in (new, old))
         if inspect.isfunction(new) and new.__code__.co_filename == "<mutant>":
             old.__code__, old.__defaults__ = new.__code__, new.__defaults__
@@ -93,7 +105,10 @@ def killer(live, module, mutation, items):
 class Mutate:
     def __init__(self, names):
         self.names, self.total, self.excused, self.alive = names, 0, 0, 0
-        self._listed = (ROOT / "tests" / "equivalent_mutants.txt").read_text().splitlines()
+        stems = {Path(name).name for name in names}
+        lines = (ROOT / "tests" / "equivalent_mutants.txt").read_text().splitlines()
+        # A line excuses one mutant, though two may read alike.
+        self.listed = [line for line in lines if re.split("[.:]", line)[0] in stems]
 
     def pytest_runtestloop(self, session):
         for name in self.names:
@@ -106,7 +121,8 @@ class Mutate:
                 self.total += 1
                 if (number := killer(live, module, mutation, items)) is not None:
                     items.insert(0, items.pop(number))  # it may well kill the next one too
-                elif change in self._listed:
+                elif change in self.listed:
+                    self.listed.remove(change)
                     self.excused += 1
                 else:
                     self.alive += 1
@@ -121,9 +137,11 @@ def main(words):
     options = ["-qq", "-s", "--tb=no", "--assert=plain", "-p", "no:timeout", "-p", "no:cacheprovider", "-W", "ignore"]
     if pytest.main([*map(str, files), *options, "-k", "not hostile"], [run]) or not run.total:
         return 1
+    for line in run.listed:
+        print(f"listed, but no survivor: {line}")
     killed = run.total - run.excused - run.alive
     print(f"{run.total} mutants: {killed} killed, {run.excused} that change nothing, {run.alive} alive")
-    return 1 if run.alive else 0
+    return 1 if run.alive or run.listed else 0
 
 
 if __name__ == "__main__":
