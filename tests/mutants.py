@@ -29,7 +29,7 @@ QUICK = ["guard", "trust", "alarms", "hand_dose", "daily_limit", "switching"]
 # Each file, with the tests that must kill its mutants.
 MUTATED = {f"guard/{path.stem}": QUICK for path in sorted(SOURCE.glob("guard/[a-z]*.py"))}
 MUTATED |= {f"guard/{name}": ["no_effect"] for name in ("no_effect", "pause_test", "progress", "blocks")}
-MUTATED |= {f"guard/{name}": ["dose_plan"] for name in ("dose_plan", "pump_curve")}
+MUTATED |= {f"guard/{name}": ["dose_plan", "guard"] for name in ("dose_plan", "pump_curve")}
 MUTATED |= {f"guard/{name}": [*QUICK, "guard_record", "no_effect"] for name in ("guard", "bounds")}
 MUTATED |= {f"guard/{name}": [*QUICK, "guard_record"] for name in ("approval", "frozen", "modes")}
 MUTATED |= {f"state/{name}": ["guard_record"] for name in ("guard_file", "guard_record", "reserve")}

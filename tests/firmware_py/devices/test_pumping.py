@@ -48,15 +48,16 @@ class Driver:
         pass
 
 
-def channel(kind=PumpChannel, clock=None):
-    """A pump of 2 L/s, stopped, at second 100."""
+def channel(kind=PumpChannel, clock=None, stopped=True):
+    """A pump of 2 L/s, at second 100."""
     clock = clock or SimulatedClock()
     clock.sleep_until(100.0)
     pump = make_rig(pumps={"base": PUMPS["modbus"] | {"max_flow": "2 L/s"}}).pumps.base
     made, driver = kind("base pump", pump, ConnectionThread("port", threaded=False), Hardware(), clock), Driver(clock)
     made._driver_class = lambda _, hardware: isinstance(hardware, Hardware) and driver
     assert (made.label, made.running, made.obeys, made.stops_at) == ("base pump", True, False, math.inf)
-    made.stop()
+    if stopped:
+        made.stop()
     driver.told.clear()
     return made, driver, clock
 
@@ -235,12 +236,13 @@ def test_a_plugs_timer_covers_the_dose_in_whole_seconds_up_to_ten_and_is_renewed
     assert driver.told == [timer, 0.0]
 
 
+@pytest.mark.parametrize("stopped", [True, False])
 @pytest.mark.parametrize(("error", "seconds"), [(Unreachable, 12.0), (DeviceError, 100.0)])
-def test_a_plug_is_counted_until_its_timer_ends_if_out_of_reach_and_without_end_if_it_disobeys(error, seconds):
+def test_a_plug_is_counted_until_its_timer_ends_if_out_of_reach_and_without_end_if_it_disobeys(error, seconds, stopped):
     def fail(level):
         raise error("trouble")
 
-    pump, driver, clock = channel(TimedPumpChannel)
+    pump, driver, clock = channel(TimedPumpChannel, stopped=stopped)
     pump.run(Order(1.0, 2.0, 100.0, 100.0), 200.0)
     driver.write = fail
     for moment in (101.0, 150.0, 200.0):
@@ -266,6 +268,17 @@ def test_a_plug_that_refuses_to_start_is_left_for_a_minute_and_one_with_no_timer
     for _ in range(2):  # the first only confirms the stop
         pump.run(order, 999.0)
     assert driver.told[-1] == ("10 s" if tried_again else 0.0)
+
+
+def test_a_plug_that_is_unfit_to_run_is_still_stopped_but_never_started():
+    def check():
+        raise DeviceError("it is set to come on at power-up")
+
+    pump, driver, _ = channel(TimedPumpChannel)
+    driver.check = check
+    pump.stop()
+    pump.run(Order(1.0, 2.0, 100.0, 100.0), 200.0)
+    assert (driver.told, pump.running, pump.failure.endswith("at power-up")) == ([0.0, 0.0], False, True)
 
 
 def test_a_plug_that_is_stopped_just_as_it_is_switched_on_gets_the_shortest_timer():

@@ -47,6 +47,13 @@ def test_the_ph_alarms_begin_just_beyond_their_levels(changes, low, high):
         assert rig.command.alarm == raised
 
 
+def test_a_reading_that_keeps_jumping_is_named_as_the_cause():
+    rig = Guarded(limits=DELAY)
+    for ph in [4.0, 9.0] * 7:
+        rig.tick(ph)
+    assert "dosing is blocked: the pH reading jumped faster than a probe can move" in rig.guard.alarms
+
+
 def test_a_hard_limit_that_keeps_a_pump_off_is_an_alarm():
     rig = Guarded(pumps={"acid": ACID}, limits=DELAY | {"ph_max": 7.5})
     rig.run(11, 7.6)

@@ -212,3 +212,11 @@ def test_a_dose_that_took_the_very_last_of_the_reserve_does_not_wait_for_more():
     hand = rig.by_hand("base", HALF, 1.0)
     rig.guard.pumps["base"].covered = HALF
     assert (rig.run(2, dose=0.0), hand.starved) == ([HALF, 0.0], False)
+
+
+def test_it_can_start_between_two_ticks():
+    rig = ready()
+    hand = rig.by_hand("base", HALF, 10.0)
+    assert not hand.starved
+    order = rig.guard.allow(rig.now, 0.0, 0.0, 7.0).orders["base"]
+    assert order.up_to == pytest.approx(rig.pumped["base"] + 2 * HALF)

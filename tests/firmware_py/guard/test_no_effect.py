@@ -197,6 +197,12 @@ def test_at_the_setpoint_nothing_need_be_proven(ph, share, band, latches):
     assert (bool(rig.guard.faults), bool(pauses(flows))) == (latches, latches)
 
 
+@pytest.mark.parametrize(("ph", "latches"), [(7.19, False), (7.21, True)])
+def test_an_offset_is_small_up_to_the_same_distance_for_acid(ph, latches):
+    rig, _ = dose(lambda *_: ph, -0.55 * MAX_FLOW, waits=2.5)
+    assert bool(rig.guard.faults) == latches
+
+
 @pytest.mark.parametrize(("growth", "latches"), [(0.0, False), (0.2, True)])
 def test_a_small_offset_from_the_very_start_is_doubted_only_if_the_dose_grows(growth, latches):
     rig, flows = dose(lambda *_: 6.85, lambda time: (0.55 + growth * time) * MAX_FLOW)
@@ -333,6 +339,11 @@ def test_a_notch_must_be_several_times_the_readings_own(times, passes_after, ste
     assert answer(((times - 1) * 0.1 / 2,) * 3, own=0.1, step=step) == passes_after
 
 
+def test_the_readings_own_notch_is_the_median_of_the_last_24_steps():
+    """On t^4 a notch is 24 x width^3 x the time of its middle, and the middle of steps 8 to 31 is 19.5."""
+    assert PauseTest([Block(t**4, 1.0, t**4) for t in range(32)], 1)._own == 24 * 4**3 * 19.5
+
+
 def test_an_upset_well_before_the_pauses_is_not_taken_for_noise():
     test = PauseTest([Block(level, 1.0, level) for level in [7.0, 3.0] * 7 + [3.0] * 17], 1)
     for t in range(11):
@@ -362,6 +373,11 @@ def test_what_counts_as_steady_progress(steps, steady):
 @pytest.mark.parametrize("levels", [[0.0, 0.02, 0.08, 0.1], [0.0, 0.07, 0.0, 0.9, 1.0], [0.0, 1.0, 2.0, 3.0]])
 def test_the_least_gain_the_largest_setback_and_the_least_spread_still_count(levels):
     assert Progress().gained_steadily(levels)
+
+
+@pytest.mark.parametrize(("dip", "steady"), [(2, True), (3, False)])
+def test_a_dip_is_a_setback_once_it_fills_most_of_an_eighth_of_the_stretch(dip, steady):
+    assert Progress().gained_steadily([at / 100 - (20 <= at < 20 + dip) for at in range(40)]) == steady
 
 
 def test_a_pace_of_just_85_percent_has_not_slowed():

@@ -12,6 +12,7 @@ from support_runtime import MAX_FLOW
 from phloop.cli.reset import _reset_stored as reset_stored
 from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.guard.daily_limit import Usage
+from phloop.firmware_py.guard.modes import CALIBRATION
 from phloop.firmware_py.state import folder as storage
 from phloop.firmware_py.state import guard_file, guard_record
 from phloop.firmware_py.state.guard_record import GuardRecord
@@ -409,3 +410,23 @@ def test_a_pump_with_none_of_its_limit_left_costs_no_writes(tmp_path, monkeypatc
     rig, writes = start(tmp_path), writes_of(monkeypatch)
     rig.guard.pumps["base"].daily.usage.correct(rig.now, 1.0)
     assert (dose(rig, 5), len(writes)) == ([0.0] * 5, 1)
+
+
+def test_the_names_that_an_earlier_release_left_on_the_disk_are_understood(tmp_path):
+    record = {"boot": "", "uptime": 0.0, "hold": 0.0, "setpoints": [], "lots": {}, "reserves": {}, "faults": []}
+    storage.write_json(tmp_path / storage.GUARD, 2, record | {"out_of_tank": ["calibration"]})
+    (tmp_path / "unrecorded").touch()
+    modes = guard_file.load(tmp_path, 0.0).modes
+    advice = "so the reagent used is unknown; check the tank and the bottles, then reset"
+    assert modes.faults == (f"the disk could not be written in the last run, {advice}",)
+    assert modes.out_of_tank == {CALIBRATION}
+
+
+def test_a_first_start_takes_the_rig_files_setpoint(tmp_path):
+    assert start(tmp_path).record.setpoint(7.2) == 7.2
+
+
+def test_a_record_of_a_newer_format_refuses_the_start(tmp_path):
+    storage.write_json(tmp_path / storage.GUARD, 3, {})
+    with pytest.raises(RunError, match="from a newer phloop"):
+        start(tmp_path)
