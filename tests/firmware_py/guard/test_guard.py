@@ -152,10 +152,11 @@ def calibrated(gain, period, pump):
     return rig
 
 
+@pytest.mark.parametrize("period", [0.5, 2])
 @pytest.mark.parametrize(("gain", "fits"), [(0.91, True), (0.89, False)])
-def test_a_pump_found_too_weak_to_give_its_least_dose_in_a_period_is_an_alarm(gain, fits):
-    """3 mL are 0.9 of what max_flow gives in 2 s."""
-    rig = calibrated(gain, 2, {"min_dose": "3 mL"})
+def test_a_pump_found_too_weak_to_give_its_least_dose_in_a_period_is_an_alarm(gain, fits, period):
+    """The least dose is 0.9 of what max_flow gives in a period."""
+    rig = calibrated(gain, period, {"min_dose": f"{1.5 * period} mL"})
     alarm = "dosing is blocked: the base pump is too small to give its min_dose in one control.period"
     assert (any(rig.run(20, 7.0, MAX_FLOW)), rig.guard.alarms) == (fits, () if fits else (alarm,))
 
