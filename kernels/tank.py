@@ -4,13 +4,14 @@ import math
 from typing import Annotated
 
 from phloop.kernels.activity import solve_davies
-from phloop.kernels.chemistry import MAX_TOTALS, Chemistry, solve_ph
+from phloop.kernels.chemistry import LN10, MAX_TOTALS, Chemistry, solve_ph
 from phloop.kernels.jit import kernel
 from phloop.kernels.record import Array, Record
 
 MAX_SUBSTEP = 0.5
 MAX_SUBSTEPS = 40
 LEAST_LEVEL = 1e-4
+CO2_UNDER_AIR = 1.4e-5  # mol/L: 420 ppm, at 0.034 mol/L for each atmosphere
 
 
 class Drain(Record):
@@ -29,6 +30,8 @@ class Tank(Record):
     drain: Drain
     mixing_lag: float  # the probe sits in a corner that trails the bulk by this much
     probe_lag: float
+    carbonate: int  # its place among the totals
+    escape_time: float  # in which free CO2 nears its balance with air; zero for a closed tank
     volume: float
     bulk: Annotated[Array, MAX_TOTALS]
     corner: Annotated[Array, MAX_TOTALS]
@@ -66,6 +69,14 @@ def _mix(tank: Tank, inflow: float, seconds: float) -> None:
 
 
 @kernel
+def _breathe(tank: Tank, liquid: Array, ph: float, seconds: float) -> None:
+    """Only the uncharged form crosses the surface, so the charge balance is left as it is."""
+    ka, per_h = tank.chemistry.ka[tank.carbonate], math.exp(LN10 * ph)
+    free = liquid[tank.carbonate] / (1.0 + ka[0] * per_h * (1.0 + ka[1] * per_h))
+    liquid[tank.carbonate] += math.expm1(-seconds / tank.escape_time) * (free - CO2_UNDER_AIR)
+
+
+@kernel
 def _lagged(state: float, before: float, after: float, lag: float, seconds: float) -> float:
     """A first-order lag, exact for an input that moves in a straight line from `before` to `after`."""
     if lag <= 0.0:
@@ -88,11 +99,15 @@ def advance(tank: Tank, flows: Array, liquids: Array, seconds: float) -> tuple[f
     for _ in range(substeps):
         substep, before = seconds / substeps, tank.corner_ph
         _mix(tank, inflow, substep)
+        if tank.escape_time > 0.0:
+            _breathe(tank, tank.bulk, tank.ph, substep)
         tank.ph = equilibrium(tank, tank.bulk, tank.ph)
         if tank.mixing_lag > 0.0:
             blend = -math.expm1(-substep / tank.mixing_lag)
             for i in range(count):
                 tank.corner[i] += blend * (tank.bulk[i] - tank.corner[i])
+            if tank.escape_time > 0.0:
+                _breathe(tank, tank.corner, tank.corner_ph, substep)
             tank.corner_ph = equilibrium(tank, tank.corner, tank.corner_ph)
         else:
             tank.corner_ph = tank.ph

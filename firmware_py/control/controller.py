@@ -46,6 +46,11 @@ class Controller:
         self._base_min, self._acid_min = (
             pump.least_dose(period) / period if pump else 0.0 for pump in (pumps.base, pumps.acid)
         )
+        ramps = [
+            pump.max_flow * period / pump.ramp_time if pump.ramp_time else math.inf
+            for pump in pumps.reagents().values()
+        ]
+        self._most_move, self._given = max(ramps), 0.0  # L/s in a period
         self._flow = rig.tank.flow
         self._dose = self._owed = self.feed_flow = 0.0
         self._restarts = 0
@@ -70,7 +75,8 @@ class Controller:
     ) -> Dose:
         """The dose for the coming period. A new setpoint stays in force.
 
-        `delivered` is what the pumps gave in the last period, if that was not the last dose.
+        `delivered` is what the pumps gave in the last period, if that was not the last dose. On the first step it is
+        the flow that the pump already has, from which control takes over.
         `feed_ml_min` is the measured feed flow, where there is a meter.
         """
         if setpoint is not None:
@@ -83,6 +89,9 @@ class Controller:
             if not math.isfinite(given):
                 raise InputError(f"delivered: must be finite, not {delivered!r}")
             flow = delivered.feed_ml_min * ML_PER_MIN if self._drives_feed else flow
+        elif self._most_move < math.inf:  # a ramping pump runs down after a missed reading, rather than stopping
+            given = min(max(given, self._given - self._most_move), self._given + self._most_move)
+        self._given = given
         if feed_ml_min is not None:
             flow = feed_ml_min * ML_PER_MIN
         dose = self.advance(math.nan if ph is None else ph, given, flow, inlet_ph, level_m) / ML_PER_MIN

@@ -29,9 +29,14 @@ def solutes(theta: Array, ph: float) -> float:
 
 
 @kernel
-def capacity(theta: Array, kw: float, ph: float) -> float:
+def water_capacity(kw: float, ph: float) -> float:
     per_h = math.exp(LN10 * ph)
-    return solutes(theta, ph) + LN10 * (1.0 / per_h + kw * per_h)
+    return LN10 * (1.0 / per_h + kw * per_h)
+
+
+@kernel
+def capacity(theta: Array, kw: float, ph: float) -> float:
+    return solutes(theta, ph) + water_capacity(kw, ph)
 
 
 @kernel

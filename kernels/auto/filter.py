@@ -20,7 +20,7 @@ from phloop.kernels.record import Array, Record
 
 PH, READING, LOAD, RATE, MIXED, DELAY, LOG_MIXING, LOG_LAG, LOG_WASH, THETA = range(10)
 STATES = THETA + KNOTS
-MOST_PH_VARIANCE = 1.0
+MOST_PH_VARIANCE, MOST_THETA_VARIANCE = 1.0, 1.7
 
 
 class Filter(Record):
@@ -38,7 +38,12 @@ class Model(Record):
 
     kw: float
     batch: bool
-    horizon: float  # dead time + probe lag + 1
+    side: float  # 1 with only a base pump, -1 with only an acid pump, 0 with both
+    escapes: bool  # the reagent is a gas
+    undoing: float  # the drift, in pH for each period, that soon undoes an overshoot
+    told_delay: float  # as in the rig file
+    told_lag: float
+    horizon: float  # dead time + probe lag + 1, as told or measured
     pump: float  # the larger pump's full dose
     wash: float  # tank volumes that flow through in a period
     throughput: float  # the feed's flow, over the rig file's figure
@@ -54,6 +59,12 @@ class Model(Record):
 @kernel
 def dosed_until(model: Model, periods_ago: float) -> float:
     return delayed(model.dosed, min(periods_ago, PIPE_SLOTS - 2.0) if periods_ago > 0.0 else 0.0)
+
+
+@kernel
+def mean_dose(model: Model, newest: float, oldest: float) -> float:
+    """Between so many periods ago."""
+    return (dosed_until(model, newest) - dosed_until(model, oldest)) / (oldest - newest)
 
 
 @kernel
@@ -84,8 +95,8 @@ def loosen(f: Filter, model: Model, amount: float) -> None:
         for j in range(THETA, f.states):
             f.p[i, j] += amount * amount * model.loosening[i - THETA, j - THETA]
     for i in range(THETA, f.states):
-        if f.p[i, i] > design.MOST_THETA_VARIANCE:
-            rescale(f, i, 0.97 * math.sqrt(design.MOST_THETA_VARIANCE / f.p[i, i]))
+        if f.p[i, i] > MOST_THETA_VARIANCE:
+            rescale(f, i, 0.97 * math.sqrt(MOST_THETA_VARIANCE / f.p[i, i]))
 
 
 @kernel
@@ -118,7 +129,7 @@ def _mix(f: Filter, model: Model) -> None:
     per_delay = model.lively * enters * bend / (reach * reach)
     gradient = (MIXED, 1.0 - enters), (DELAY, per_delay), (LOG_MIXING, model.lively * (enters - 1.0) * change)
     _become(f, model.row, MIXED, f.x[MIXED] + change, gradient)
-    f.p[MIXED, MIXED] += (design.DELAY_NOISE * per_delay) ** 2 * variance
+    f.p[MIXED, MIXED] += (design.DELAY_NOISE * per_delay) ** 2 * variance + (design.MODEL_ERROR * change) ** 2
 
 
 @kernel
@@ -140,7 +151,7 @@ def _react(f: Filter, model: Model, share: float) -> float:
         (THETA + knot + 1, per_theta * along),
     )
     _become(f, model.row, PH, ph, gradient)
-    f.p[PH, PH] += (design.STEP_NOISE * (ph - before)) ** 2
+    f.p[PH, PH] += (design.MODEL_ERROR * (ph - before)) ** 2 * model.horizon  # the error lasts for a horizon
     if f.p[PH, PH] > MOST_PH_VARIANCE:
         rescale(f, PH, math.sqrt(MOST_PH_VARIANCE / f.p[PH, PH]))
     return added
@@ -184,7 +195,7 @@ def correct(f: Filter, model: Model, reading: float) -> float:
 
     # The tangent fails over a large miss, so that is blamed on the pH itself rather than on what was learned.
     beyond_noise = max(abs(innovation) - 2.0 * model.noise, 0.0)
-    bend = (design.BEND_NOISE * beyond_noise * min(beyond_noise, 1.0)) ** 2
+    bend = (beyond_noise * min(beyond_noise, 1.0)) ** 2
     p[PH, PH] += bend
     p[READING, READING] += bend
     p[PH, READING] = p[READING, PH] = p[PH, READING] + 0.7 * bend

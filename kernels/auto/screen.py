@@ -10,7 +10,7 @@ from phloop.kernels.record import Array, Record
 LEAST_NOISE = 0.001
 EDDY_READINGS = 3
 MEMORY = 200.0  # readings
-MEAN_ABSOLUTE = 0.78  # of a standard normal, once clipped at 2.5
+CLIP_SD, MEAN_ABSOLUTE = 2.5, 0.78  # of a standard normal, once clipped there
 SMALLEST_FIRST_SPIKE = 0.2  # pH; until spikes have been seen, a smaller surprise is taken for an upset
 
 
@@ -19,10 +19,12 @@ class Screen(Record):
     recent: Annotated[Array, 2 * EDDY_READINGS + 1]  # the newest first
     roughness: float  # noise as second differences show it
     waver: float  # the same over several readings, which includes the eddies of a poorly stirred tank
+    resolution: float  # the smallest step between readings so far
     last_miss: float
     spiky: float  # 1 after a spike, fading over a thousand readings
     refused: int  # in a row
-    usual: float  # the reading, smoothed
+    lately: float  # the reading, smoothed over a horizon
+    usual: float  # and over several
     quiet: float  # horizons since it left that
 
 
@@ -33,8 +35,8 @@ def _tracked(screen: Screen, noise: float, step: int) -> float:
     if count <= 0:
         return noise
     sample = abs(recent[0] - 2.0 * recent[step] + recent[2 * step]) / (math.sqrt(6.0) * MEAN_ABSOLUTE)
-    memory = min(design.NOISE_HASTE * count + 1.0, MEMORY)  # early readings soon fade: a start is seldom calm
-    return max(noise + (min(sample, design.NOISE_CLIP * noise) - noise) / memory, LEAST_NOISE)
+    memory = min(0.3 * count + 1.0, MEMORY)  # early readings soon fade: a start is seldom calm
+    return max(noise + (min(sample, CLIP_SD * noise) - noise) / memory, LEAST_NOISE)
 
 
 @kernel
@@ -45,25 +47,31 @@ def noise_after(screen: Screen, ph: float) -> float:
         recent[i] = recent[i - 1]
     recent[0] = ph
     screen.readings += 1
+    if abs(ph - recent[1]) > 1e-9:
+        screen.resolution = min(screen.resolution, abs(ph - recent[1]))
     screen.roughness = _tracked(screen, screen.roughness, 1)
     screen.waver = _tracked(screen, screen.waver, EDDY_READINGS)
     lone = min(abs(recent[1] - ph), abs(recent[1] - recent[2])) > 8.0 * screen.roughness + abs(ph - recent[2])
     screen.spiky = 1.0 if lone and screen.readings > 2 else 0.999 * screen.spiky
-    return max(screen.roughness, design.EDDY_SHARE * screen.waver)
+    # A calm reading that is rounded flickers by a whole step, which is no upset.
+    return max(screen.roughness, 0.5 * screen.waver, 0.5 * screen.resolution)
 
 
 @kernel
 def is_lively(screen: Screen, ph: float, noise: float, horizon: float) -> bool:
-    screen.quiet = 0.0 if abs(ph - screen.usual) > 5.0 * noise else screen.quiet + 1.0 / horizon
-    screen.usual += (ph - screen.usual) / (design.USUAL_READING * horizon)
-    return screen.quiet < design.QUIET
+    screen.lately += (ph - screen.lately) / horizon
+    has_jumped = abs(ph - screen.usual) > design.SIGNIFICANT_SD * noise
+    has_crept = abs(screen.lately - screen.usual) > noise * max(design.SIGNIFICANT_SD / math.sqrt(2.0 * horizon), 1.0)
+    screen.quiet = 0.0 if has_jumped or has_crept else screen.quiet + 1.0 / horizon
+    screen.usual += (ph - screen.usual) / (design.SETTLED * horizon)
+    return screen.quiet < design.SETTLED
 
 
 @kernel
 def is_spike(screen: Screen, miss: float, sd: float) -> bool:
     """A sudden large miss is refused once, or twice where spikes are common. If it lasts, it is real."""
     common = screen.spiky > 0.3
-    limit = design.SPIKE_SD * sd + 4.0 * abs(screen.last_miss) + (0.0 if common else SMALLEST_FIRST_SPIKE)
+    limit = design.SIGNIFICANT_SD * sd + 4.0 * abs(screen.last_miss) + (0.0 if common else SMALLEST_FIRST_SPIKE)
     screen.refused = screen.refused + 1 if abs(miss) > limit else 0
     if 0 < screen.refused <= (2 if common else 1):
         return True

@@ -11,7 +11,7 @@ from phloop.inputs.errors import suggest
 from phloop.inputs.species import Liquid
 from phloop.inputs.toml import BadKey, under
 from phloop.kernels import tank
-from phloop.kernels.chemistry import STRONG, Chemistry, imbalance, titrant_share
+from phloop.kernels.chemistry import FIRST_WEAK, STRONG, Chemistry, imbalance, titrant_share
 from phloop.kernels.jit import bind
 from phloop.kernels.record import Array, field_view
 from phloop.sim.plant.scenario import Event, Scenario
@@ -19,6 +19,7 @@ from phloop.sim.plant.streams import resolve_streams
 from phloop.sim.plant.timeline import Change, Timeline
 
 SPIKE_PH = 2.0
+RAMP_STAIRS = 50  # from off to full flow
 _SIMULTANEOUS = 1e-9  # seconds
 
 
@@ -40,6 +41,8 @@ class Plant:
         self.temperature = _given(spec.temperature, rig.tank.temperature)
         self.time = 0.0
         self.pump_flows = dict.fromkeys(self._pumps, 0.0)  # as they really leave the pumps
+        self._ramp_times = {name: _given(spec.ramp_time, pump.ramp_time) for name, pump in self._pumps.items()}
+        self._ramping: dict[str, float] = {}  # the flows that pumps are on their way to
 
         streams = resolve_streams(scenario)
         self._index = {name: row for row, name in enumerate(streams.flows)}
@@ -47,6 +50,8 @@ class Plant:
         for number, event in enumerate(spec.events, 1):
             with under(f"plant.events.{number}"):
                 self._all_liquids += self._event_liquids(event).values()
+        if spec.co2_escape:  # the air brings carbonate, even to a liquid that has none
+            self._all_liquids.append(rig.catalogue.combine({"CO2": 1.0}))
         chemistry, totals = tabulate(self._all_liquids, self.temperature)
         self.flows = np.array(list(streams.flows.values()))
         self.liquids = totals[: len(self.flows)].copy()
@@ -54,6 +59,9 @@ class Plant:
         for name, row in self._index.items():
             self.liquids[row] = self._scaled(chemistry, self.liquids[row], name)
         self.tank = self._build_tank(chemistry, spec.load_scale * made, self._scaled(chemistry, start, "feed"))
+        if spec.co2_escape:
+            self.tank.escape_time = spec.co2_escape
+            self.tank.carbonate = FIRST_WEAK + int(totals[-1, FIRST_WEAK:].argmax())
         self.ph = self._probe_ph = float(self.tank.ph)
         self._advance = bind(tank.advance, self.tank, self.flows, self.liquids, 1.0)
         for number, event in enumerate(spec.events, 1):
@@ -146,12 +154,28 @@ class Plant:
             self._timeline.schedule(event.at, change)
 
     def set_pump(self, name: str, flow: float) -> None:
-        """Run a pump at a nominal flow from now on."""
+        """Run a pump at a nominal flow from now on, or send it there along its ramp."""
         spec, full = self._spec, self._pumps[name].max_flow
         speed = min(flow / full, 1.0)
         if spec.pump_steps:
             speed = round(speed * spec.pump_steps) / spec.pump_steps
         flow = speed * full * spec.pump_gain if speed >= spec.pump_stall else 0.0
+        if self._ramp_times[name] > 0.0:
+            self._ramping[name] = flow
+        else:
+            self._deliver(name, flow)
+
+    def _climb(self, time: float) -> float:
+        """Move each ramping pump by one stair, which ends by `time`; return when it does."""
+        seconds = min(time - self.time, *(self._ramp_times[name] / RAMP_STAIRS for name in self._ramping))
+        for name, goal in list(self._ramping.items()):
+            most = seconds * self._spec.pump_gain * self._pumps[name].max_flow / self._ramp_times[name]
+            self._deliver(name, min(max(goal, self.pump_flows[name] - most), self.pump_flows[name] + most))
+            if self.pump_flows[name] == goal:
+                del self._ramping[name]
+        return self.time + seconds
+
+    def _deliver(self, name: str, flow: float) -> None:
         if flow != self.pump_flows[name]:
             self.pump_flows[name] = flow
             if name == "feed":
@@ -160,6 +184,11 @@ class Plant:
                 self._pipe.append((self.time + self._dead_time, self._index[name], flow))
 
     def advance_to(self, time: float) -> None:
+        while self._ramping and self.time + _SIMULTANEOUS < time:
+            self._run_to(self._climb(time))
+        self._run_to(time)
+
+    def _run_to(self, time: float) -> None:
         pipe, timeline = self._pipe, self._timeline
         while True:
             due = self.time + _SIMULTANEOUS

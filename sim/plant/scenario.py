@@ -57,6 +57,8 @@ class PlantSpec(Table):
     dead_time: Duration | None = Field(default=None, ge=0.0)
     probe_lag: Duration | None = Field(default=None, ge=0.0)
     mixing_lag: Duration = Field(default=0.0, ge=0.0)
+    co2_escape: Duration | None = Field(default=None, ge=1.0)  # a time constant; None for a closed tank
+    ramp_time: Duration | None = Field(default=None, ge=0.0)  # of every pump
     temperature: Temperature | None = Field(default=None, ge=0.0, le=100.0)
     activities: bool = False
     noise: Number = Field(default=0.005, ge=0.0, le=2.0)  # standard deviation, in pH

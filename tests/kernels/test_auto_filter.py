@@ -64,8 +64,11 @@ def test_the_covariance_follows_the_jacobian_by_finite_differences(parts):
         return f.x.copy()
 
     jacobian = np.column_stack([(predicted(h) - predicted(-h)) / (2 * h.sum()) for h in np.diag(1e-4 * scale)])
+    f.x[:], f.p[:] = x, 0
+    predict(f, model)
+    process_noise = f.p.copy()
     predicted(0)
-    expected, sds = jacobian @ p @ jacobian.T, np.sqrt(np.diag(p))
+    expected, sds = jacobian @ p @ jacobian.T + process_noise, np.sqrt(np.diag(p))
     assert f.p / np.outer(sds, sds) == pytest.approx(expected / np.outer(sds, sds), abs=0.01)
     assert abs(jacobian[READING, LOG_LAG]) > 0.01
     assert abs(jacobian[LOAD, LOG_WASH]) > 0

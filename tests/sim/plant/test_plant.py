@@ -88,3 +88,36 @@ def test_noise_and_drift():
     plant.advance_to(43200)
     readings = [plant.measure("probe") for _ in range(4000)]
     assert (statistics.mean(readings), statistics.stdev(readings)) == pytest.approx((7.25, 0.02), abs=1e-3)
+
+
+def test_a_pump_ramps_both_ways():
+    plant, full = batch(ramp_time="40 s", dead_time="0 s"), 0.1 / 60
+    plant.set_pump("base", full)
+    plant.advance_to(10)
+    assert plant.pump_flows["base"] == pytest.approx(full / 4)
+    plant.set_pump("base", 0.0)
+    plant.advance_to(60)
+    triangle = 0.5 * 20 * full / 4
+    assert (plant.pump_flows["base"], plant.tank.bulk[0]) == pytest.approx((0, triangle * 0.1 / 2.5), rel=0.01)
+
+
+def test_co2_escapes_as_solve_ivp_says():
+    water = {"NaHCO3": "2 mM", "CO2": "3 mM"}
+    plant = Plant(make_scenario(tank={"flow": None}, feed=water, plant={"co2_escape": "10 min"}))
+
+    def rate(_, total):
+        free = total[0] / (1 + 10 ** (carbonate_ph(-2e-3, total[0]) - 6.35))
+        return [(0.034 * 420e-6 - free) / 600]  # Henry's law
+
+    times = np.arange(10.0, 2400, 10)
+    for time, total in zip(
+        times, solve_ivp(rate, (0, 2400), [5e-3], t_eval=times, atol=1e-10, rtol=1e-7).y[0], strict=True
+    ):
+        plant.advance_to(time)
+        assert plant.ph == pytest.approx(carbonate_ph(-2e-3, total), abs=0.005)
+
+
+def test_pure_water_under_air_comes_to_the_ph_of_rain():
+    plant = batch(co2_escape="1 min")
+    plant.advance_to(1200)
+    assert plant.ph == pytest.approx(5.6, abs=0.02)
