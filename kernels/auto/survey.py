@@ -129,7 +129,11 @@ def _judge(survey: Survey, model: Model, error: float) -> None:
     # In a batch, a little of a dose may take a short cut to the probe and level off long before the rest comes.
     is_watched = survey.periods > 0.5 * wait or not model.batch
     if view.moved > visible and is_watched and _has_levelled(survey, view):
-        if view.moved > 2.0 * visible or error < visible:  # a clear result, or no room for a larger test
+        is_clear = view.moved > 2.0 * visible or error < visible  # or there is no room for a larger test
+        was_the_dose = survey.content > 0.5 * design.WEAKEST * min(
+            view.moved, design.UPSET_PH
+        )  # not the probe's wander
+        if is_clear and was_the_dose:
             _conclude(survey, view)
         else:
             surely = 0.5 * survey.content / (view.moved + abs(view.rise) / LOOK_BACK)

@@ -41,3 +41,11 @@ def test_only_a_quick_swing_that_does_not_die_down_brings_caution(period, decay,
     for time in range(6 * period):
         interpreted(watch)(swing, model, decay ** (time / period) * math.sin(2 * math.pi * time / period))
     assert (swing.caution > 0) == is_cautious
+
+
+def test_a_probe_that_settles_by_itself_is_not_taken_for_the_test_dose():
+    model, survey = Model(batch=True, horizon=10.0, noise=0.003, undoing=1e-3), Survey(proven=1e-4, longest=math.inf)
+    begin(survey, model, 0.0)
+    for time in range(1000):
+        observe(survey, model, 1e-7 * (time == 0), 7.0 - 0.06 * math.expm1(-time / 20), 7.0)
+    assert survey.stage == OPEN
