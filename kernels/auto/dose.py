@@ -60,8 +60,8 @@ def steady_dose(pump: Pump, need: Need, model: Model, caution: float) -> float:
     response = (design.RESPONSE + caution) * pace + 1.0
     gentle, firm = max(1.0 / (response + calm) - need.wash, 0.0), max(1.0 / response - need.wash, 0.0)
     correction = _split(lacking, design.SMALL_SD * model.noise * need.capacity, gentle, firm)
-    if pump.ramp > 0.0:  # no faster than the pump can come back from, within a fifth of what is lacking
-        fastest = math.sqrt(0.4 * abs(lacking) * pump.full / pump.ramp)
+    if pump.ramp > 0.0:  # no faster than the pump can come back from, within a sixth of what is lacking
+        fastest = math.sqrt(abs(lacking) * pump.full / (3.0 * pump.ramp))
         correction = clip(correction, -fastest, fastest)
     move = clip(load + correction, 0.0, pump.full) - pump.dose
     return pump.dose + _split(move, design.SMALL_SD * jitter, 1.0 / (1.0 + easing + 0.5 * calm), 1.0 / (1.0 + easing))

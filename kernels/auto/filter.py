@@ -207,6 +207,8 @@ def correct(f: Filter, model: Model, reading: float) -> float:
         row[j] = p[READING, j] * scale
     for i in range(f.states):
         x[i] = clip(x[i] + row[i] * scale * innovation, model.low[i], model.high[i])
+    if x[LOAD] == 0.0 and model.side * x[RATE] < 0.0:  # or it would pin the load to its bound for good
+        x[RATE] *= 1.0 - 1.0 / (design.SETTLED * model.horizon)
     for i in range(f.states):
         gain = row[i]
         for j in range(f.states):
