@@ -87,7 +87,7 @@ def expect_timing(bank: Bank, model: Model, delay: float, mixing: float) -> None
     # One test at one flow does not prove that the tank is always that quick.
     model.horizon = max(measured, math.sqrt(measured * (model.told_delay + model.told_lag + 1.0)))
     forget(prior, DELAY, delay, design.TIMING_SD * delay + 0.3)
-    forget(prior, LOG_MIXING, math.log(total - delay - lag), design.KNOWN_SD)
+    forget(prior, LOG_MIXING, math.log(total - delay - lag), design.TIMING_SD)
     prior.x[LOG_LAG] = max(math.log(lag), model.low[LOG_LAG])
     model.high[DELAY] = min(design.MOST_LATE * model.horizon, PIPE_SLOTS / 2)
     model.high[LOG_MIXING] = math.log(design.MOST_LATE * model.horizon)
