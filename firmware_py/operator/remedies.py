@@ -57,7 +57,10 @@ REMEDIES = {
             "Find out why first: a leak, a drifting probe, or new water. If the use is real, raise `daily_limit` and "
             "restart. If it pumped into a beaker, use `phloop recount`."
         ),
-        "the PUMP pump is too small": "Check for a worn tube. Otherwise use a stronger reagent or a larger pump.",
+        "the PUMP pump is too small": (
+            "Check for a worn tube. Otherwise use a stronger reagent or a larger pump. If the alarm names `min_dose`, "
+            "raise `control.period`."
+        ),
         "the PUMP bottle is low": "Fill it, and say so with `phloop refill` or on the dashboard.",
         "the PUMP bottle should be empty by now": "Fill it, say so with `phloop refill`, and prime the tube.",
         "on hold until the tube or probe is back in the tank": "Put it back, then run `phloop reset`.",

@@ -268,8 +268,11 @@ def test_the_bottle_the_days_and_the_schedule_on_a_phone(browser, tmp_path):
         expect(page.locator("#story")).to_contain_text("the base bottle is low")
         expect(page.locator("#devices")).to_contain_text("400 mL left in the bottle")
         wait_for(lambda: (page.locator("#totals .bars").get_attribute("d") or "").count("M") in (29, 30))
-        chart, last = (page.locator(part).last.bounding_box() for part in ("#totals", "#totals text"))
-        assert last["x"] + last["width"] <= chart["x"] + chart["width"]
+        # In one call, as the chart may be redrawn between two.
+        chart, *labels = page.evaluate(
+            "[...document.querySelectorAll('#totals, #totals text')].map(part => part.getBoundingClientRect().right)"
+        )
+        assert max(labels) <= chart
         look(page, "unattended")
         page.get_by_label("Refilled: Base pump").click()
         expect(page.locator("#devices")).to_contain_text("5.00 L left in the bottle")
