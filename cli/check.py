@@ -76,7 +76,7 @@ def _sensors(access: RigAccess) -> Iterator[Finding]:
         if reason:
             yield Finding(PROBLEM, name, volts + reason)
         elif name not in PH_SENSORS:
-            yield Finding(OK, name, f"{value / _SHOWN[name][1]:.4g} {_SHOWN[name][0]} at {sensor.wiring.place}")
+            yield Finding(OK, name, f"{round(value / _SHOWN[name][1], 3):g} {_SHOWN[name][0]} at {sensor.wiring.place}")
         elif 0.0 <= value <= 14.0:
             yield Finding(OK, name, f"{volts}pH {value:.2f} at {sensor.wiring.place}")
         else:

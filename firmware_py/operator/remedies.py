@@ -45,7 +45,7 @@ REMEDIES = {
         ),
         "PROBE and PROBE disagree": "Test both in a buffer. Calibrate or replace the wrong one.",
         "NAME disagrees with the other probes": "Clean and calibrate it. The others control meanwhile.",
-        "there is no trusted pH reading": "Mend what is named as blocking the dosing. It then resumes by itself.",
+        "there is no trusted pH reading": "Mend what is named as blocking the dosing. Only a fault then needs a reset.",
         "PROBE: REASON": "Check the probe's power, cable and address. `phloop check` tries it again.",
         "sensor NAME: REASON": "Check that sensor's power, cable and address. `phloop check` tries it again.",
     },

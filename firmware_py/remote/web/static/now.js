@@ -89,6 +89,8 @@ export function showNow(status, calibrating) {
   $("story").dataset.tone = status.alarms.length ? "bad" : tone;
   write($("headline"), headline);
   writeList($("reasons"), [...lines, ...alarms]);
+  const remedies = [...new Set(Object.values(status.remedies))];
+  writeList($("remedies"), remedies.map((text) => `To do: ${text.replaceAll("`", "")}`));
   Object.assign($("next"), { hidden: !next, value: next?.[1] });
   write($("next"), next?.[0] ?? "");
   const range = `from ${+fixed(status.setpoint_min, 2)} to ${+fixed(status.setpoint_max, 2)}`;
@@ -111,6 +113,6 @@ export function blankNow(name) {
     write(node, "–");
   $("mode").dataset.tone = $("story").dataset.tone = "";
   write($("headline"), "The present state is not known");
-  writeList($("reasons"), []);
+  for (const id of ["reasons", "remedies"]) writeList($(id), []);
   $("next").hidden = $("needle").hidden = true;
 }

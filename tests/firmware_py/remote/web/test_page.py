@@ -114,6 +114,7 @@ def trip_a_fault_and_reset_it(page, run):
     expect(page.locator("#mode")).to_have_text("Fault")
     expect(page.locator("#ph")).to_have_text("\N{EN DASH}")
     expect(page.locator("#reasons")).to_contain_text("No trusted pH reading")
+    expect(page.locator("#remedies")).to_contain_text("To do: Mend the probe or its cable")
     assert run.ask("status")["base_ml_min"] == 0
     page.evaluate("scrollTo(0, 0)")
     look(page, "fault")
