@@ -23,7 +23,7 @@ from phloop.firmware_py.state.folder import is_locked
 from phloop.firmware_py.state.history import log_event
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import under
-from phloop.inputs.units import FLOW, ML_PER_MIN, TIME, VOLTAGE, VOLUME, parse_number, parse_temperature
+from phloop.inputs.units import FLOW, ML_PER_MIN, TIME, VOLTAGE, VOLUME, parse_number, parse_temperature, rounded
 
 PROBE_FLAGS, PUMP_FLAGS = ("points", "buffers", "temperature", "raw", "trim"), ("duration", "measured")
 
@@ -65,7 +65,7 @@ def describe(result: Calibration | None) -> str:
         return "none"
     if isinstance(result, ProbeCalibration):
         return f"slope {result.slope_percent:.1f} %, offset {result.offset_mv:+.1f} mV"
-    return ", ".join(f"{flow / ML_PER_MIN:.3g} mL/min at {speed:.0%}" for speed, flow in reversed(result.points))
+    return ", ".join(f"{rounded(flow / ML_PER_MIN)} mL/min at {speed:.0%}" for speed, flow in reversed(result.points))
 
 
 def _fields(result: Calibration | None) -> dict[str, Any] | None:

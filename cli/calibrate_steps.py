@@ -10,7 +10,7 @@ from phloop.cli.show import note, progress_bar
 from phloop.firmware_py.operator.calibration_guide import BASE_FIRST_ABOVE, Point, ProbeGuide, PumpGuide, buffer_ph
 from phloop.firmware_py.operator.calibration_hold import CalibrationHold
 from phloop.inputs.errors import InputError, RunError
-from phloop.inputs.units import ML, ML_PER_MIN, VOLUME, format_duration, parse_number
+from phloop.inputs.units import ML, ML_PER_MIN, VOLUME, format_duration, parse_number, rounded
 
 LOOK_EVERY = 0.5  # seconds
 TRIM_READINGS = 10
@@ -135,9 +135,11 @@ def _volume(text: str) -> float:
 def measure_pump(access: RigAccess, guide: PumpGuide, name: str, seconds: float, pause: float | None) -> None:
     needed, limit = sum(guide.flows) * seconds, access.rig.pumps.fitted()[name].daily_limit or math.inf
     if needed > limit:
-        raise InputError(f"these runs take {needed / ML:.4g} mL, more than daily_limit; give a shorter --duration")
+        raise InputError(
+            f"these runs take {rounded(needed / ML, 4)} mL, more than daily_limit; give a shorter --duration"
+        )
     for flow in guide.flows:
-        run = f"{flow / ML_PER_MIN:.3g} mL/min for {format_duration(seconds)}"
+        run = f"{rounded(flow / ML_PER_MIN)} mL/min for {format_duration(seconds)}"
         _tell(access, f"Hold the primed tube over an empty measuring cylinder, for {run}", pause)
         before = access.emulator.delivered(name) if access.emulator else 0.0
         counted = access.run_pump(name, flow, seconds)

@@ -31,7 +31,7 @@ from phloop.firmware_py.state.folder import is_off
 from phloop.inputs.errors import InputError
 from phloop.inputs.text import code_page_doubt
 from phloop.inputs.toml import in_file
-from phloop.inputs.units import ML_PER_MIN, TIME, format_duration
+from phloop.inputs.units import ML_PER_MIN, TIME, format_duration, rounded
 from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM, awaits_cache
 
 OLD_CALIBRATION = 30 * 86400.0
@@ -76,7 +76,7 @@ def _sensors(access: RigAccess) -> Iterator[Finding]:
         if reason:
             yield Finding(PROBLEM, name, volts + reason)
         elif name not in PH_SENSORS:
-            yield Finding(OK, name, f"{round(value / _SHOWN[name][1], 3):g} {_SHOWN[name][0]} at {sensor.wiring.place}")
+            yield Finding(OK, name, f"{rounded(value / _SHOWN[name][1], 4)} {_SHOWN[name][0]} at {sensor.wiring.place}")
         elif 0.0 <= value <= 14.0:
             yield Finding(OK, name, f"{volts}pH {value:.2f} at {sensor.wiring.place}")
         else:
@@ -142,7 +142,9 @@ def _pump_curves(access: RigAccess) -> Iterator[Finding]:
             top = calibrations[name].curve(pump).flow(1.0)
             yield Finding(OK, f"{name} pump", f"calibrated: {describe(calibrations[name])}")
             if not 0.8 <= top / pump.max_flow <= 1.25:
-                yield Finding(WARNING, f"{name} pump", f'set max_flow = "{top / ML_PER_MIN:.3g} mL/min", as measured')
+                yield Finding(
+                    WARNING, f"{name} pump", f'set max_flow = "{rounded(top / ML_PER_MIN)} mL/min", as measured'
+                )
 
 
 def _findings(access: RigAccess, zero_dac: bool, quick: bool) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ from phloop.cli.rig_access import RigAccess, add_rig_options, find_rig, opened, 
 from phloop.cli.show import note, print_json
 from phloop.firmware_py.rig.wiring import Pumps
 from phloop.inputs.errors import InputError, RunError, suggest
-from phloop.inputs.units import FLOW, ML, TIME
+from phloop.inputs.units import FLOW, ML, TIME, rounded
 
 HELD = "Control is on hold: put the tube back in the tank, then run `phloop reset`."
 
@@ -48,7 +48,7 @@ def main(args: argparse.Namespace) -> int:
     if args.json:
         print_json({"pump": name, "seconds": args.duration, "pumped_ml": litres / ML})
     else:
-        print(f"The {name} pump gave about {litres / ML:.3g} mL.")
+        print(f"The {name} pump gave about {rounded(litres / ML)} mL.")
     if access.running:
         _put_back(access, name)
     return 0

@@ -14,7 +14,7 @@ from phloop.inputs.errors import InputError
 from phloop.inputs.tables.table import DataTable
 from phloop.inputs.tables.values import Progress
 from phloop.inputs.toml import in_file
-from phloop.inputs.units import ML_PER_MIN, TIME, format_duration
+from phloop.inputs.units import ML_PER_MIN, TIME, format_duration, rounded
 from phloop.sim.replay.doubts import load_doubt
 from phloop.sim.replay.log import Reading, read_log
 from phloop.sim.replay.log_columns import choose_columns
@@ -60,7 +60,8 @@ def _remarks(rig: Rig, ticks: Ticks, plan: Plan, horizon: float) -> list[str]:
         > 0.02 * horizon,
         f"the log is long, so 1 forecast in {plan.stride} is made; the law gets every period": plan.stride > 1,
         f"{len(ticks.starts) - 1} breaks in the log: the law restarts with what it has learned": len(ticks.starts) > 1,
-        f"tank.flow is not given, and is taken from the log as {flow:.3g} mL/min": ticks.rig.tank.flow != rig.tank.flow,
+        f"tank.flow is not given, and is taken from the log as {rounded(flow)} mL/min": ticks.rig.tank.flow
+        != rig.tank.flow,
         "no reagent flows in this log, so the curve cannot be learned": not ticks.dose.any(),
     }
     return [remark for remark, applies in remarks.items() if applies]

@@ -21,7 +21,7 @@ from phloop.firmware_py.system.garbage import quick_imports
 from phloop.firmware_py.system.priority import prioritise
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.toml import in_file, read_toml
-from phloop.inputs.units import ML, ML_PER_MIN, TIME, format_duration
+from phloop.inputs.units import ML, ML_PER_MIN, TIME, format_duration, rounded
 
 PLOT_POINTS = 4096
 LIVE_EVERY, LOGGED_EVERY = 0.2, 600.0  # seconds between status lines on a terminal, and in a log
@@ -66,7 +66,7 @@ class _Screen:
             return
         self._due = time.monotonic() + (LIVE_EVERY if self._live else LOGGED_EVERY)
         ph = f"{tick.ph:.2f}" if tick.ph == tick.ph else "unknown"
-        dose = f"{'acid' if tick.dose < 0.0 else 'base'} {abs(tick.dose) / ML_PER_MIN:.3g} mL/min"
+        dose = f"{'acid' if tick.dose < 0.0 else 'base'} {rounded(abs(tick.dose) / ML_PER_MIN)} mL/min"
         doing = "; ".join(tick.blocked_by) or (dose if tick.dose else "no dose")
         line = f"{format_duration(round(elapsed))}  pH {ph}  setpoint {tick.setpoint:.2f}  {tick.mode}  {doing}"
         if self._live:

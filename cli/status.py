@@ -11,7 +11,7 @@ from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.operator.status import guard_status
 from phloop.firmware_py.state.command_socket import request_or_lock
 from phloop.firmware_py.state.guard_record import GuardRecord
-from phloop.inputs.units import format_duration
+from phloop.inputs.units import format_duration, rounded
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("temperature", f"{status['temperature_c']:.1f} C"))
     for name, pump in status["pumps"].items():
         limit = f" of {pump['limit_ml']:.6g}" if pump["limit_ml"] else ""
-        lines.append((name, f"{pump['flow_ml_min']:.3g} mL/min; {pump['used_ml']:.1f}{limit} mL used in 24 h"))
+        lines.append((name, f"{rounded(pump['flow_ml_min'])} mL/min; {pump['used_ml']:.1f}{limit} mL used in 24 h"))
         if pump["bottle_ml"]:
             days = "" if pump["bottle_days_left"] is None else f", about {pump['bottle_days_left']:.1f} days"
             lines.append((f"{name} bottle", f"{pump['bottle_left_ml']:.0f} of {pump['bottle_ml']:.6g} mL left{days}"))

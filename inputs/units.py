@@ -180,9 +180,14 @@ def without_per_day(text: str) -> str:
     return re.sub(r"(?i)\s*(/|\bper\b|\ba\b)\s*(d|day|24 ?h(ours)?)\s*$|\s+daily\s*$", "", text)
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """To so many significant digits, but 16700 rather than 1.67e+04."""
+    return f"{float(f'{value:.{digits}g}'):.12g}"
+
+
 def format_volume(litres: float) -> str:
     """To two figures."""
-    return f"{float(f'{litres / ML:.2g}'):g} mL" if litres < 0.995 else f"{float(f'{litres:.2g}'):g} L"
+    return f"{rounded(litres / ML, 2)} mL" if litres < 0.995 else f"{rounded(litres, 2)} L"
 
 
 def format_duration(seconds: float) -> str:

@@ -7,7 +7,7 @@ from phloop.firmware_py.guard.approval import GuardedPump
 from phloop.firmware_py.guard.dose_plan import NEARLY, VOLUME_STEP
 from phloop.firmware_py.signals import Order
 from phloop.inputs.errors import InputError
-from phloop.inputs.units import ML, ML_PER_MIN, format_duration
+from phloop.inputs.units import ML, ML_PER_MIN, format_duration, rounded
 
 SHORT = 0.05  # of its volume; with more than this missing at the end, it was cut short
 GRACE = 0.25  # seconds past its time, in which a pump that started late gives the rest
@@ -43,13 +43,13 @@ class HandDose:
             most = format_duration(longest)
             raise InputError(f"a dose by hand lasts more than 0 s and at most {most} (limits.manual_time)")
         if not 0.0 < self.flow * NEARLY <= pump.max_flow:
-            most = f"{pump.max_flow / ML_PER_MIN:.4g} mL/min"
+            most = f"{rounded(pump.max_flow / ML_PER_MIN, 4)} mL/min"
             raise InputError(f"the {self.pump} pump's flow must be above 0 and at most {most}")
         self.flow = min(self.flow, pump.planner.top_flow)
         if self.litres < least * NEARLY:
             raise InputError(f"that is {self.litres / ML:.3g} mL; the {self.pump} pump's least is {least / ML:.3g} mL")
         if self.litres * NEARLY > pump.daily.room:
-            left = f"only {pump.daily.room / ML:.4g} mL of its daily limit are left"
+            left = f"only {rounded(pump.daily.room / ML, 4)} mL of its daily limit are left"
             raise InputError(f"the {self.pump} pump may not run: {left}; {pump.daily.way_out(now, self.litres)}")
         self.began = self.renewed_at = now
         self._count_before = pump.daily.pumped

@@ -5,7 +5,7 @@ from statistics import median
 
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state.daily_totals import Totals
-from phloop.inputs.units import ML, format_duration
+from phloop.inputs.units import ML, format_duration, rounded
 
 SAMPLE_EVERY, SAMPLES = 900.0, 24  # so that it takes six hours to say anything, and an upset says nothing
 SLOW_PROBE, SLOWEST_CLEAN = 3.0, 30.0  # times `probe.lag`; seconds, which a clean probe stays well below
@@ -54,7 +54,7 @@ class Advice:
             used = [day.get(pump, 0.0) for day in days]
             usual, recent = median(used[:-RECENT_DAYS]), min(used[-RECENT_DAYS:])
             if usual:
-                figures = f"from about {usual / ML:.3g} to {recent / ML:.3g} mL a day"
+                figures = f"from about {rounded(usual / ML)} to {rounded(recent / ML)} mL a day"
                 text = f"the {pump} used has doubled, {figures}; check the tube, the reagent, the probe and the water"
                 findings[pump] = recent / usual / 2.0, text
         return findings

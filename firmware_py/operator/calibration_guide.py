@@ -16,7 +16,7 @@ from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS
 from phloop.inputs.errors import InputError, suggest
-from phloop.inputs.units import ML_PER_MIN, parse_number
+from phloop.inputs.units import ML_PER_MIN, parse_number, rounded
 
 # pH from 0 to 50 C in steps of 5: JIS Z 8802 for 4.01, 6.86 and 9.18, and manual MI 611-211 for the others.
 BUFFERS = {
@@ -256,7 +256,8 @@ class PumpGuide:
         top, expected = result.curve(self._pump).flow(1.0), self._pump.max_flow
         if not expected / PUMP_PLAUSIBLE <= top <= expected * PUMP_PLAUSIBLE:
             raise InputError(
-                f"refused: that is {top / ML_PER_MIN:.3g} mL/min, and max_flow says {expected / ML_PER_MIN:.3g};"
+                f"refused: that is {rounded(top / ML_PER_MIN)} mL/min,"
+                f" and max_flow says {rounded(expected / ML_PER_MIN)};"
                 " check the volume's unit, or correct max_flow"
             )
         return result

@@ -16,7 +16,7 @@ from phloop.firmware_py.state.folder import set_off
 from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.firmware_py.state.history_queue import HistoryQueue
 from phloop.inputs.errors import InputError, RunError, suggest
-from phloop.inputs.units import ML, ML_PER_MIN, format_duration
+from phloop.inputs.units import ML, ML_PER_MIN, format_duration, rounded
 
 if TYPE_CHECKING:  # the dashboard imports this module, and must not load Numba
     from phloop.firmware_py.control.controller import Controller
@@ -160,7 +160,7 @@ class Commands:
         if prime and CALIBRATION not in guard.modes.out_of_tank:
             guard.modes.out_of_tank |= {pump}
         verb = "prime" if prime else "dose"
-        return f"{verb} {pump} at {hand.flow / ML_PER_MIN:.4g} mL/min for {format_duration(seconds)}"
+        return f"{verb} {pump} at {rounded(hand.flow / ML_PER_MIN, 4)} mL/min for {format_duration(seconds)}"
 
     def _renew(self, message: Message) -> None:
         hand = self._guard.modes.hand

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from phloop.firmware_py.laws.liquids import tabulate
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import devices_of
-from phloop.inputs.units import ML, ML_PER_MIN, format_duration
+from phloop.inputs.units import ML, ML_PER_MIN, format_duration, rounded
 from phloop.kernels.chemistry import imbalance, titrant_share
 
 DAY = 86400.0
@@ -48,7 +48,7 @@ def sizing_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
 
 
 def _against_load(steady: float, max_flow: float, daily_limit: float | None) -> Iterator[str]:
-    need = f"the feed needs {steady / ML_PER_MIN:.3g} mL/min, {steady / max_flow:.1%} of max_flow"
+    need = f"the feed needs {rounded(steady / ML_PER_MIN)} mL/min, {steady / max_flow:.1%} of max_flow"
     if steady > HEADROOM * max_flow:
         yield f"too small: {need}; use a stronger reagent or a larger pump"
     elif steady < TURNDOWN * max_flow:

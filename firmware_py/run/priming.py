@@ -14,7 +14,7 @@ from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.firmware_py.state.history import log_event
 from phloop.firmware_py.system.stop_signals import on_signals
 from phloop.inputs.errors import RunError
-from phloop.inputs.units import ML, ML_PER_MIN
+from phloop.inputs.units import ML, ML_PER_MIN, rounded
 
 Progress = Callable[[float], None]  # is told the seconds so far
 POLL = 0.1
@@ -29,7 +29,7 @@ def run_pump(rig: Rig, folder: Path, pump: str, flow: float, seconds: float, pro
 
 
 def _cut_short(litres: float, why: str) -> RunError:
-    return RunError(f"the pump was stopped early, after {litres / ML:.3g} mL: {why}")
+    return RunError(f"the pump was stopped early, after {rounded(litres / ML)} mL: {why}")
 
 
 def _ask_controller(folder: Path, hand: HandDose, progress: Progress | None) -> float:
@@ -62,7 +62,7 @@ def run_pump_on(open_rig: OpenRig, pump: str, flow: float, seconds: float, progr
     try:
         guard.observe(clock.now(), io.sense(), setpoint)
         guard.dose_by_hand(clock.now(), hand)
-        text = f"prime {pump} at {hand.flow / ML_PER_MIN:.4g} mL/min for {seconds:g} s"
+        text = f"prime {pump} at {rounded(hand.flow / ML_PER_MIN, 4)} mL/min for {seconds:g} s"
         due = -math.inf
         with on_signals(lambda: interrupted.append(True)):
             while guard.modes.hand and not interrupted:
@@ -82,7 +82,7 @@ def run_pump_on(open_rig: OpenRig, pump: str, flow: float, seconds: float, progr
         guard.observe(clock.now(), io.sense(), setpoint)
         record.close(clock.now(), stopped=not problems)
     hand.follow(clock.now(), guard.pumps[pump])
-    log_event(folder, "command", "prime", f"{text}: {hand.given / ML:.4g} mL")
+    log_event(folder, "command", "prime", f"{text}: {rounded(hand.given / ML, 4)} mL")
     if problems:
         raise RunError("; ".join(problems))
     if interrupted or hand.stopped_by:

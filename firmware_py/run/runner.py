@@ -34,7 +34,7 @@ from phloop.firmware_py.system.garbage import collector_paused
 from phloop.firmware_py.system.side_process import Supervised
 from phloop.firmware_py.system.stop_signals import on_signals
 from phloop.firmware_py.system.systemd import notify
-from phloop.inputs.units import ML
+from phloop.inputs.units import ML, rounded
 from phloop.kernels.jit import COMPILED
 
 QUIET = 0.002  # seconds before a tick in which no other work is begun
@@ -197,7 +197,9 @@ class Runner:
         self._driven = guard.mode, guard.modes.hand
         if before and before is not guard.modes.hand:
             why = f"; stopped early by: {before.stopped_by}" if before.stopped_by else ""
-            self.history.log("note", "run", f"the {before.pump} pump gave {before.given / ML:.4g} mL by hand{why}")
+            self.history.log(
+                "note", "run", f"the {before.pump} pump gave {rounded(before.given / ML, 4)} mL by hand{why}"
+            )
         self._hand = guard.modes.hand or self._hand
         self._log.follow(guard, now)
         for advice in self._reporter.follow(now):

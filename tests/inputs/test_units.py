@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phloop.inputs.errors import InputError
-from phloop.inputs.units import FLOW, MOLARITY, TIME, VOLUME, parse_ph_range, parse_temperature
+from phloop.inputs.units import FLOW, MOLARITY, TIME, VOLUME, parse_ph_range, parse_temperature, rounded
 
 
 @pytest.mark.parametrize(
@@ -90,3 +90,8 @@ def test_only_a_grouped_number_is_told_about_separators():
     assert parse_ph_range("pH 6") == parse_ph_range("6 pH") == (6.0, 0.0)
     with pytest.raises(InputError, match=r"'six' is not a number$"):
         parse_ph_range("six")
+
+
+@pytest.mark.parametrize(("value", "text"), [(16666.7, "16700"), (999.6, "1000"), (0.012345, "0.0123"), (0.0, "0")])
+def test_a_large_flow_is_shown_without_an_exponent(value, text):
+    assert rounded(value) == text
