@@ -49,3 +49,13 @@ def test_a_probe_that_settles_by_itself_is_not_taken_for_the_test_dose():
     for time in range(1000):
         observe(survey, model, 1e-7 * (time == 0), 7.0 - 0.06 * math.expm1(-time / 20), 7.0)
     assert survey.stage == OPEN
+
+
+@pytest.mark.parametrize(("target", "stage"), [(7.025, MEASURED), (7.5, OPEN)])
+def test_a_faint_response_is_accepted_only_where_there_is_no_room_for_a_larger_test(target, stage):
+    model, survey = Model(batch=True, horizon=10.0, noise=0.003, undoing=1e-3), Survey(proven=1e-4, longest=math.inf)
+    begin(survey, model, 0.0)
+    for time in range(300):
+        if survey.stage == OPEN:
+            observe(survey, model, 2e-5 * (time == 0), 7.0 - 0.024 * math.expm1(-max(time - 5, 0) / 10), target)
+    assert survey.stage == stage

@@ -180,13 +180,13 @@ def test_a_batch_of_strong_acid_is_titrated_without_passing_the_jump(acid):
     assert error[-1] > -0.1
 
 
-def test_a_start_close_to_the_setpoint_is_surveyed_with_what_room_there_is():
+def test_a_start_close_to_the_setpoint_is_not_overshot_by_the_survey():
     scenario = make_scenario(
         tank={"volume": "50 mL", "flow": None, "dead_time": "3 s"},
         pumps={"base": {"concentration": "0.2 M", "max_flow": "5 mL/min"}},
         feed={"KH2PO4": "3 mM"},
         plant={"duration": "15 min", "start_ph": 6.92, "noise": 0.01},
     )
-    error, _, controller = drive(scenario)
+    error, _, _ = drive(scenario)
     assert error.max() < 0.03
-    assert "surveyed_dead_mixing_s" in controller.save()["state"]
+    assert error[-1] > -0.03
