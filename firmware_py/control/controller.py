@@ -134,6 +134,18 @@ class Controller:
         """How often the law has thrown away an estimate that went bad."""
         return self._restarts + self._law.recoveries()
 
+    @property
+    def test_dose_wait_s(self) -> float | None:
+        """About how much longer the law will watch a test dose before it doses again; None if it is watching none."""
+        return self._law.test_dose_wait()
+
+    def new_batch(self) -> None:
+        """The tank has been filled anew, so what was learned of its liquid and its load may no longer hold."""
+        self._owed = 0.0
+        if not self._law.new_batch():
+            self._restarts = self.recoveries
+            self._use(build_law(self.rig))
+
     def learned(self) -> Learned | None:
         return self._law.learned(self.setpoint)
 

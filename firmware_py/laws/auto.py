@@ -29,7 +29,7 @@ from phloop.kernels.auto.filter import (
     Model,
 )
 from phloop.kernels.auto.screen import Screen
-from phloop.kernels.auto.survey import MEASURED
+from phloop.kernels.auto.survey import MEASURED, OPEN
 from phloop.kernels.chemistry import LN10, imbalance
 from phloop.kernels.law import PIPE_SLOTS, Known
 from phloop.kernels.record import Array
@@ -167,6 +167,13 @@ class AutoLaw(Law):
 
     def recoveries(self) -> int:
         return int(self.state.bank.recoveries)
+
+    def test_dose_wait(self) -> float | None:
+        survey, horizon = self.state.survey, self.state.model.horizon
+        if survey.stage != OPEN:
+            return None
+        wait = max(min(design.WAIT * horizon, survey.longest), design.SETTLED * horizon)
+        return float(max(wait - survey.periods, horizon) * self.state.known.period)
 
     def learned(self, setpoint: float) -> Learned | None:
         belief, model = self._belief(), self.state.model

@@ -57,6 +57,14 @@ class Law:
         """How often it has thrown away an estimate that went bad."""
         return 0
 
+    def new_batch(self) -> bool:
+        """The liquid is new. True if the law has allowed for that; otherwise it is replaced by a fresh one."""
+        return False
+
+    def test_dose_wait(self) -> float | None:
+        """About how many more seconds it will watch a test dose; None if it is watching none."""
+        return None
+
     def save(self) -> dict[str, Any]:
         return {name: np.asarray(self.state[name]).tolist() for name in self.remembered}
 

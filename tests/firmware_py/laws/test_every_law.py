@@ -7,7 +7,9 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
+from phloop.firmware_py import Controller, Dose
 from phloop.firmware_py.rig.law_names import LAWS
 from phloop.sim.runs.latency import scenario_for
 from phloop.sim.runs.simulation import Simulation
@@ -54,3 +56,15 @@ def test_no_step_allocates():
     *laws, control = in_new_python("allocations", NUMBA_NRT_STATS="1")
     assert laws == [0] * len(LAWS)
     assert control > 0
+
+
+@pytest.mark.parametrize("law", sorted(set(LAWS) - {"auto"}))
+def test_after_a_new_batch_a_law_doses_as_a_fresh_one_does(law):
+    run = short_run(law)
+    run.run()
+    used, fresh = run.controller, Controller(run.controller.rig)
+    used.new_batch()
+    signals = {"setpoint": 7.0, "delivered": Dose(0.0, 0.0), "feed_ml_min": 500.0, "inlet_ph": 3.0, "level_m": 0.1}
+    doses = [[each.step(ph, **signals) for ph in (6.0, 6.5, 6.9, 7.2)] for each in (used, fresh)]
+    assert doses[0] == doses[1]
+    assert np.any(doses[0])
