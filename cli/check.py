@@ -31,10 +31,10 @@ from phloop.firmware_py.state.folder import is_off
 from phloop.inputs.errors import InputError
 from phloop.inputs.text import code_page_doubt
 from phloop.inputs.toml import in_file
-from phloop.inputs.units import ML_PER_MIN, TIME, format_duration, rounded
+from phloop.inputs.units import DAY, ML_PER_MIN, TIME, format_duration, rounded
 from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM, awaits_cache
 
-OLD_CALIBRATION = 30 * 86400.0
+OLD_CALIBRATION = 30 * DAY
 _SHOWN = {"temperature": ("C", 1.0), "level": ("m", 1.0), "flow": ("mL/min", ML_PER_MIN)}
 
 

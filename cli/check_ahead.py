@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from phloop.cli.finding import OK, WARNING, Finding
 from phloop.firmware_py.guard.bounds import bounds_of
 from phloop.firmware_py.rig import Rig
-from phloop.inputs.units import format_duration, format_volume
+from phloop.firmware_py.rig.wiring import SIGNS
+from phloop.inputs.units import DAY, HOUR, format_duration, format_volume
 from phloop.sim.runs.rehearsal import rehearse
-from phloop.sim.runs.waters import DAY, SIGNS, Water, waters
+from phloop.sim.runs.waters import Water, waters
 
 MOST_CO2 = 40.0  # mg/L; fish are kept at up to about 30
 PRIMING = 60.0  # seconds at full speed that priming and a calibration take
@@ -46,7 +47,7 @@ def _too_little(water: Water) -> str:
 def _estimated(water: Water) -> Finding:
     tank, pump = water.rig.tank, water.rig.pumps.reagents()[water.side]
     if tank.flow:
-        text = f"it takes {format_volume(3600.0 * water.needed * tank.flow / tank.volume)} of {water.side} an hour"
+        text = f"it takes {format_volume(HOUR * water.needed * tank.flow / tank.volume)} of {water.side} an hour"
     else:
         least = _time(water.needed / pump.max_flow + tank.dead_time)
         text = f"the setpoint takes {format_volume(water.needed)} of {water.side}, and at least {least}"

@@ -14,7 +14,7 @@ from phloop.firmware_py.state import history
 from phloop.firmware_py.state.command_socket import NoAnswer, request
 from phloop.firmware_py.state.daily_totals import KEPT, load_totals, totals_csv
 from phloop.inputs.errors import InputError
-from phloop.inputs.units import TIME
+from phloop.inputs.units import DAY, TIME
 
 FLUSH_TIME = 2.0  # seconds
 
@@ -46,7 +46,7 @@ def _history(folder: Path, last: float | None, of_events: bool) -> Iterator[str]
 
 
 def _daily(folder: Path, last: float | None) -> Iterator[str]:
-    days = math.ceil(last / 86400.0) if last else KEPT
+    days = math.ceil(last / DAY) if last else KEPT
     try:
         totals = request(folder, {"command": "totals", "days": days})["days"]
     except NoAnswer:

@@ -25,8 +25,8 @@ from phloop.firmware_py.rig.template import (
 )
 from phloop.inputs.species import WEAK, Catalogue
 from phloop.inputs.toml import BadKey, under, validate
-from phloop.inputs.units import FLOW, NORMALITY, TIME, VOLUME, format_volume
-from phloop.sim.runs.waters import CO2_MG, DAY, waters
+from phloop.inputs.units import DAY, FLOW, NORMALITY, TIME, VOLUME, format_volume
+from phloop.sim.runs.waters import CO2_MG, waters
 
 Answer = TypeVar("Answer")
 Tables = dict[str, dict[str, Any]]

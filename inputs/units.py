@@ -10,8 +10,9 @@ from pydantic import BeforeValidator
 
 from phloop.inputs.errors import InputError
 
+MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
 ML = 1e-3
-ML_PER_MIN = ML / 60.0
+ML_PER_MIN = ML / MINUTE
 _US_GALLON = 3.785411784
 _QUANTITY = re.compile(r"([+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?)(.*)", re.DOTALL)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -108,10 +109,10 @@ def _per(top: dict[str, float], bottom: dict[str, float]) -> dict[str, float]:
 _SECONDS = _spelled(
     ("ms msec", 1e-3),
     ("s sec secs second seconds", 1.0),
-    ("min mins minute minutes", 60.0),
-    ("h hr hrs hour hours", 3600.0),
-    ("d day days", 86400.0),
-    ("week weeks", 7 * 86400.0),
+    ("min mins minute minutes", MINUTE),
+    ("h hr hrs hour hours", HOUR),
+    ("d day days", DAY),
+    ("week weeks", 7 * DAY),
 )
 _LITRES = _spelled(
     ("ul", 1e-6),

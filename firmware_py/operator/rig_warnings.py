@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from phloop.firmware_py.laws.liquids import tabulate
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import devices_of
-from phloop.inputs.units import ML, ML_PER_MIN, format_duration, rounded
+from phloop.inputs.units import DAY, HOUR, ML, ML_PER_MIN, format_duration, rounded
 from phloop.kernels.chemistry import imbalance, titrant_share
 
-DAY = 86400.0
 ASSUMED_BUFFER = 0.5e-3  # mol/L for each pH where the feed is not known: soft tap water
 COARSEST_STEP = 0.1  # pH from the smallest dose
 WIDEST_SWING = 10.0  # pH that one period at full speed would give, if the buffer held
-SLOWEST = 4 * 3600.0  # seconds to move a closed tank by one pH
+SLOWEST = 4 * HOUR  # seconds to move a closed tank by one pH
 HEADROOM, TURNDOWN = 0.8, 0.01  # shares of max_flow between which the steady dose should lie
 PULLED_UP = range(9)  # the pins that are high from power-up until they are set
 

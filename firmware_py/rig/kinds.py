@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from phloop.firmware_py.rig.spellings import plain_name
 from phloop.inputs.errors import InputError, suggest
+from phloop.inputs.units import HOUR
 
-HOUR = 3600.0
 Contents = Mapping[str, float]  # mol/L of each compound
 
 

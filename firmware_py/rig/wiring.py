@@ -12,6 +12,7 @@ from phloop.inputs.toml import BadKey, Table, under, validate
 from phloop.inputs.units import FLOW, LENGTH, Duration, Flow, Volume, parse_temperature
 
 PH_SENSORS = ("probe", "probe2", "probe3", "inlet")
+SIGNS = {"base": 1.0, "acid": -1.0}  # the way that each reagent moves the pH
 SHORTEST_PULSE = 0.2  # seconds; a motor hardly starts in less
 
 

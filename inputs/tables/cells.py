@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from phloop.inputs.errors import InputError
+from phloop.inputs.units import DAY, HOUR, MINUTE
 
-DAY = 86400.0
 LARGEST = 1e18  # instruments write 9.9e37 and the like for an overload
 _NUMBER = re.compile(
     r"([+-]?(?:\d(?:[\d.,']|\s(?=\d{3}\b))*(?<![,'])|[.,]\d+)(?:[eE][+-]?\d+)?)\s*([%°]?[^\W\d]*3?(?:/\w+)?)"
@@ -51,7 +51,7 @@ def split_number(cell: str) -> tuple[str, str] | None:
 def span_fields(cell: str) -> list[float]:
     """The seconds in each field of a time such as 1h 30min."""
     found = _SPAN.fullmatch(plain(cell))
-    fields = zip(found.groups(), (DAY, 3600.0, 60.0, 1.0), strict=True) if found and not cell.isdecimal() else ()
+    fields = zip(found.groups(), (DAY, HOUR, MINUTE, 1.0), strict=True) if found and not cell.isdecimal() else ()
     return [float(count) * unit for count, unit in fields if count]
 
 
@@ -132,12 +132,12 @@ def to_stamp(cell: str, leading: float | None) -> Stamp:
     day, first, second, third, fraction, half, zone_hours, zone_minutes = found.groups()
     seconds = float("0." + fraction[1:]) if fraction else 0.0
     if first:
-        unit = 3600.0 if day or third or half else 60.0 if fraction else leading
+        unit = HOUR if day or third or half else MINUTE if fraction else leading
         if unit is None:
             raise InputError(f"{cell.strip()!r} may be hours or minutes: add :h or :min to its column in --time")
         hours = int(first) % 12 + 12 * (half in "pP") if half else int(first)
         seconds += hours * unit + int(second) * unit / 60.0 + int(third or 0)
     if zone_hours:
-        seconds -= int(zone_hours) * 3600.0 + int(zone_hours[0] + (zone_minutes or "0")) * 60.0
+        seconds -= int(zone_hours) * HOUR + int(zone_hours[0] + (zone_minutes or "0")) * 60.0
     midnight = _date(day) if day else Stamp(0.0, 0.0)
     return Stamp(midnight.day_first + seconds, midnight.month_first + seconds)

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from phloop.inputs.tables.cells import OFF, ON, is_stamp, plain, span_fields, split_number, to_number
-from phloop.inputs.units import FLOW, TIME, VOLTAGE, VOLUME
+from phloop.inputs.units import FLOW, HOUR, MINUTE, TIME, VOLTAGE, VOLUME
 
 _OTHER_UNITS = {"ph", "%", "rpm", "g", "kg", "c", "°c", "degc", "ma", "hh:mm:ss"}
 BRACKETED = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
@@ -65,9 +65,9 @@ class Column:
         for unit, form in _CLOCK_FORMS.items():
             if form.search(f"{self.name} {self.below}"):
                 return unit
-        fields = {TIME.factor(word) for word in words_of(f"{self.name} {self.below}")} & {1.0, 60.0, 3600.0}
+        fields = {TIME.factor(word) for word in words_of(f"{self.name} {self.below}")} & {1.0, MINUTE, HOUR}
         if self.holds_stamps and len(fields) == 2:  # as in time_h_min
-            return "hh:mm" if 3600.0 in fields else "mm:ss"
+            return "hh:mm" if HOUR in fields else "mm:ss"
         numbers = [number[1].lower() for number in map(split_number, self.sample[:20]) if number]
         unknown = (each.lower() for each in (self.below.strip("()[] "), *BRACKETED.findall(self.name)) if "/" in each)
         return (

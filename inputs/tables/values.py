@@ -22,7 +22,7 @@ from phloop.inputs.tables.column import Column
 from phloop.inputs.tables.header import cell_at
 from phloop.inputs.tables.rows import SAMPLE_ROWS
 from phloop.inputs.tables.table import MAX_ROWS, Choice, DataTable
-from phloop.inputs.units import FLOW, TIME, VOLTAGE
+from phloop.inputs.units import FLOW, HOUR, MINUTE, TIME, VOLTAGE
 
 MAX_LABELS = 2000  # a column with more different cells than this names no series
 _ACCOUNTING = re.compile(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$")  # how a spreadsheet may show a number below zero
@@ -110,8 +110,8 @@ def _number_reader(choice: Choice, mark: str) -> Reader:
 
 def _reader(choice: Choice, mark: str) -> Reader:
     if choice.column.holds_stamps:
-        leading = {"hh:mm": 3600.0, "mm:ss": 60.0}.get(choice.unit, choice.factor(TIME))
-        return lambda cell: to_stamp(cell, leading if leading in (60.0, 3600.0) else None)
+        leading = {"hh:mm": HOUR, "mm:ss": MINUTE}.get(choice.unit, choice.factor(TIME))
+        return lambda cell: to_stamp(cell, leading if leading in (MINUTE, HOUR) else None)
     read = _number_reader(choice, mark)
     if choice.electrode is None:
         return read

@@ -7,8 +7,7 @@ from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import devices_of
 from phloop.firmware_py.rig.wiring import Device, Pump
 from phloop.inputs.toml import BadKey, validate
-
-_DAY = 86400.0
+from phloop.inputs.units import DAY
 
 
 def _candidates(name: str, device: Device, rig: Rig) -> tuple[str, list[dict[str, Any]], dict[str, Any]]:
@@ -39,7 +38,7 @@ def fill_in(rig: Rig) -> Rig:
             taken.add(wiring.place)
             changes = own | {"driver": driver, "wiring": wiring}
         if isinstance(device, Pump) and device.daily_limit is None:
-            changes["daily_limit"] = device.max_flow * _DAY
+            changes["daily_limit"] = device.max_flow * DAY
         devices[key] = device.model_copy(update=changes)
 
     def table(name: str) -> dict[str, Device]:

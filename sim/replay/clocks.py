@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phloop.inputs.tables.cells import DATE, DAY, has_zone
+from phloop.inputs.tables.cells import DATE, has_zone
 from phloop.inputs.tables.column import Column
 from phloop.inputs.tables.table import Choice, DataTable
-from phloop.inputs.units import TIME
+from phloop.inputs.units import DAY, TIME
 from phloop.kernels.record import Array
 
 _TIME_WORDS = {"t", "time", "elapsed", "elapsedtime", "runtime", "timestamp", "datetime", "date", "age", "epoch"}

@@ -7,12 +7,11 @@ from functools import partial
 import numpy as np
 
 from phloop.firmware_py.rig import Rig
-from phloop.inputs.tables.cells import DAY
 from phloop.inputs.tables.column import Column
 from phloop.inputs.tables.ph_column import HIGHEST, LOWEST
 from phloop.inputs.tables.series import JUMP, Sign, Split, check_taken, pick_series
 from phloop.inputs.tables.values import Progress, read_values
-from phloop.inputs.units import FLOW, format_duration
+from phloop.inputs.units import DAY, FLOW, HOUR, format_duration
 from phloop.kernels.record import Array, Integers
 from phloop.sim.replay.clocks import CLOCK_TIMES, DATES
 from phloop.sim.replay.doses import Doses, Given
@@ -93,7 +92,7 @@ def _is_one_run(dated: bool, has_ph: bool, split: Split) -> bool:
     jumps = np.abs(np.diff(split.reading[known], prepend=np.nan, append=np.nan))[np.searchsorted(known, starts)] > JUMP
     parted = split.lines[starts] - split.lines[starts - 1] > np.median(np.diff(split.lines))  # by a title or a gap
     # A logger that counts from zero may have been restarted, but a date comes only once, or an hour of it twice.
-    twice = (np.abs(split.axis[starts] - split.axis[starts - 1]) > 3600.0) | (split.axis[starts] == begun)
+    twice = (np.abs(split.axis[starts] - split.axis[starts - 1]) > HOUR) | (split.axis[starts] == begun)
     return not np.any(from_the_start & (jumps | parted | (dated & twice)))
 
 

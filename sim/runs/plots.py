@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phloop.inputs.errors import InputError, RunError
-from phloop.inputs.units import ML_PER_MIN
+from phloop.inputs.units import DAY, HOUR, MINUTE, ML_PER_MIN
 from phloop.sim.runs.trace import Trace
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def save_figure(figure: "Figure", path: Path) -> None:
 
 def time_unit(seconds: float) -> tuple[str, float]:
     """The name and length of a unit that suits an axis this long."""
-    return ("days", 86400.0) if seconds > 4 * 86400 else ("h", 3600.0) if seconds > 3 * 3600 else ("min", 60.0)
+    return ("days", DAY) if seconds > 4 * DAY else ("h", HOUR) if seconds > 3 * HOUR else ("min", MINUTE)
 
 
 def plot_traces(title: str, traces: Mapping[str, Trace], path: Path) -> None:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.rig.wiring import SIGNS
 from phloop.inputs.toml import validate
 from phloop.sim.plant.scenario import PlantSpec, Scenario
 from phloop.sim.runs.simulation import Simulation
-from phloop.sim.runs.waters import SIGNS, Water
+from phloop.sim.runs.waters import Water
 
 MOST_TICKS = 2500  # a second or two on a board
 TICKS_IN_LAG = 4.0  # the period is stretched to save ticks, but not so far that control would change

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from phloop.firmware_py.laws.liquids import tabulate
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.kinds import Contents
+from phloop.firmware_py.rig.wiring import SIGNS
 from phloop.inputs.species import WEAK
+from phloop.inputs.units import DAY
 from phloop.kernels.chemistry import STRONG, imbalance, solve_ph, titrant_share
 from phloop.kernels.record import Array
 
-DAY = 86400.0
-SIGNS = {"base": 1.0, "acid": -1.0}
 AWAY = 0.5  # pH beyond the band at which a liquid starts, if it would not need the pump by itself
 CO2_MG = 44010.0  # in a mole
 

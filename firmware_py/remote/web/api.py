@@ -28,10 +28,10 @@ from phloop.firmware_py.remote.web.priming import prime
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state import command_socket, history
 from phloop.inputs.errors import InputError, RunError
-from phloop.inputs.units import ML
+from phloop.inputs.units import DAY, HOUR, ML
 
 STATIC = Path(__file__).with_name("static")
-LONGEST_SPAN = 3660 * 86400.0
+LONGEST_SPAN = 3660 * DAY
 MAX_QUERIES = 40  # of the history, running or waiting
 FLUSH_EVERY = 5.0  # seconds; each costs a write to the SD card
 FLUSH_PATIENCE = 0.5  # if the history writer is slower, the newest rows come with the next query
@@ -137,7 +137,7 @@ class Api:
 
     async def trend(self, request: Request) -> Response:
         points = int(_number(request, "points", 600, 1, history.MAX_POINTS))
-        start, end = await self._window(request, 3600.0)
+        start, end = await self._window(request, HOUR)
         return reply(await self._query(history.trend, self._state_dir, start, end, points))
 
     async def events(self, request: Request) -> Response:
@@ -145,7 +145,7 @@ class Api:
         return reply({"events": await self._query(history.events, self._state_dir, since, math.inf, limit)})
 
     async def export(self, name: str, request: Request) -> Response:
-        start, end = await self._window(request, 86400.0)
+        start, end = await self._window(request, DAY)
         pieces = history.export_csv(self._state_dir, start, end, of_events=name == "events")
         first = await self._query(next, pieces)  # trouble shows here, while it can still be reported
 

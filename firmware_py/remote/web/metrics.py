@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from phloop.inputs.units import ML, ML_PER_MIN
+from phloop.inputs.units import DAY, ML, ML_PER_MIN
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MODES = ("auto", "manual", "hold", "off", "fault")
@@ -43,7 +43,7 @@ def render_metrics(status: Mapping[str, Any]) -> str:
         ("pump_limit_liters", "The most that may be pumped in 24 hours.", by_pump("limit_ml", ML)),
         ("pumped_liters_total", "Pumped since the controller started.", by_pump("pumped_ml", ML)),
         ("bottle_left_liters", "What is left in a pump's bottle.", by_pump("bottle_left_ml", ML)),
-        ("bottle_left_seconds", "Until it is empty, at the last day's pace.", by_pump("bottle_days_left", 86400.0)),
+        ("bottle_left_seconds", "Until it is empty, at the last day's pace.", by_pump("bottle_days_left", DAY)),
         ("schedule_dosing", "1 while the schedule allows dosing.", {"": schedule.get("dosing")}),
         ("batch_seconds", "Time since the batch began.", {"": schedule.get("batch_s")}),
         ("mixing", "1 while the mixer runs.", {"": status["mixing"]}),
