@@ -31,11 +31,15 @@ def _wait_for(channels: Iterable[Channel], seconds: float) -> list[Channel]:
     return [channel for channel in channels if not channel.thread.wait_for(channel, deadline)]
 
 
-def _problems(channels: Iterable[Channel], seconds: float) -> list[str]:
+def _failures(channels: Iterable[Channel], seconds: float) -> dict[str, str]:
     channels = list(channels)
     late = _wait_for(channels, seconds)
     found = {each.label: each.failure or f"{each.wiring.place}: no answer" * (each in late) for each in channels}
-    return [f"{label}: {failure}" for label, failure in found.items() if failure]
+    return {label: failure for label, failure in found.items() if failure}
+
+
+def _in_words(failures: dict[str, str]) -> list[str]:
+    return [f"{label}: {failure}" for label, failure in failures.items()]
 
 
 class _Pumps:
@@ -71,7 +75,7 @@ class _Pumps:
         for _ in range(2):  # the second try has a fresh connection
             self._stop_pumps()
             _wait_for([pump for pump in self._pumps.values() if not pump.tried], OPEN_WAIT)  # imports are slow
-            if not (problems := _problems(self._pumps.values(), STOP_WAIT / 2)):
+            if not (problems := _in_words(_failures(self._pumps.values(), STOP_WAIT / 2))):
                 break
         return problems
 
@@ -123,14 +127,17 @@ class Devices(_Pumps):
         self.calibrations = calibrations
 
     def problems(self) -> list[str]:
+        return _in_words(self.failures())
+
+    def failures(self) -> dict[str, str]:
         """Every device that is not answering, once each has had its try and a sensor that publishes has had time to."""
-        problems = _problems(self._channels, OPEN_WAIT)
+        failures = _failures(self._channels, OPEN_WAIT)
         while self._hardware.real_time and any(each.awaits_first for each in self._inputs):
             self._hardware.pause(FIRST_MESSAGE_POLL)
             for channel in self._inputs:
                 self._ask(channel)
-            problems = _problems(self._channels, OPEN_WAIT)
-        return problems
+            failures = _failures(self._channels, OPEN_WAIT)
+        return failures
 
     def _temperature(self) -> float:
         """A thermometer that fails leaves its last reading."""
