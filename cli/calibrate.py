@@ -15,6 +15,7 @@ from phloop.firmware_py.operator.calibration_guide import (
     ProbeGuide,
     PumpGuide,
     buffer_ph,
+    describe,
     parse_buffer,
 )
 from phloop.firmware_py.rig.device_list import sensors_of
@@ -23,7 +24,7 @@ from phloop.firmware_py.state.folder import is_locked
 from phloop.firmware_py.state.history import log_event
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import under
-from phloop.inputs.units import FLOW, ML_PER_MIN, TIME, VOLTAGE, VOLUME, parse_number, parse_temperature, rounded
+from phloop.inputs.units import FLOW, ML_PER_MIN, TIME, VOLTAGE, VOLUME, parse_number, parse_temperature
 
 PROBE_FLAGS, PUMP_FLAGS = ("points", "buffers", "temperature", "raw", "trim"), ("duration", "measured")
 
@@ -58,14 +59,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     stored.add_argument("--history", action="store_true", help="list them")
     stored.add_argument("--undo", action="store_true", help="go back to the one before")
     stored.add_argument("--clear", action="store_true", help="use none")
-
-
-def describe(result: Calibration | None) -> str:
-    if result is None:
-        return "none"
-    if isinstance(result, ProbeCalibration):
-        return f"slope {result.slope_percent:.1f} %, offset {result.offset_mv:+.1f} mV"
-    return ", ".join(f"{rounded(flow / ML_PER_MIN)} mL/min at {speed:.0%}" for speed, flow in reversed(result.points))
 
 
 def _fields(result: Calibration | None) -> dict[str, Any] | None:

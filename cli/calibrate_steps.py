@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from phloop.cli.ask import ask
 from phloop.cli.rig_access import RigAccess
 from phloop.cli.show import note, progress_bar
-from phloop.firmware_py.operator.calibration_guide import BASE_FIRST_ABOVE, Point, ProbeGuide, PumpGuide, buffer_ph
+from phloop.firmware_py.operator.calibration_guide import Point, ProbeGuide, PumpGuide, buffer_ph
 from phloop.firmware_py.operator.calibration_hold import CalibrationHold
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.units import ML, ML_PER_MIN, VOLUME, format_duration, parse_number, rounded
@@ -110,11 +110,7 @@ def measure_probe(
     access: RigAccess, guide: ProbeGuide, name: str, points: int, pause: float | None, celsius: float | None
 ) -> None:
     _raw_reading(access, name)
-    if points > len(guide.buffers):
-        raise InputError(f"--points {points} needs as many --buffers")
-    neutral, *others = sorted(guide.buffers, key=lambda buffer: abs(buffer - 7.0))
-    others.sort(reverse=access.rig.control.setpoint > BASE_FIRST_ABOVE)
-    for number, buffer in enumerate((neutral, *others)[:points], 1):
+    for number, buffer in enumerate(guide.order(points), 1):
         _tell(access, f"Rinse the probe and put it in buffer {number} of {points}, such as pH {buffer:.2f}", pause)
         if access.scenario:
             _dip(access, buffer_ph(buffer, access.scenario.plant.temperature or access.rig.tank.temperature))
@@ -133,11 +129,7 @@ def _volume(text: str) -> float:
 
 
 def measure_pump(access: RigAccess, guide: PumpGuide, name: str, seconds: float, pause: float | None) -> None:
-    needed, limit = sum(guide.flows) * seconds, access.rig.pumps.fitted()[name].daily_limit or math.inf
-    if needed > limit:
-        raise InputError(
-            f"these runs take {rounded(needed / ML, 4)} mL, more than daily_limit; give a shorter --duration"
-        )
+    guide.check_limit(seconds)
     for flow in guide.flows:
         run = f"{rounded(flow / ML_PER_MIN)} mL/min for {format_duration(seconds)}"
         _tell(access, f"Hold the primed tube over an empty measuring cylinder, for {run}", pause)

@@ -1,41 +1,35 @@
 """`phloop check`."""
 
 import argparse
-import math
-import os
 import shutil
 import sys
 import textwrap
-import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from phloop.cli.calibrate import describe
-from phloop.cli.check_ahead import expectations
-from phloop.cli.check_by_eye import Failed, try_cut_off, try_pumps
-from phloop.cli.finding import OK, PROBLEM, WARNING, Finding
+from phloop.cli.ask import ask, yes_or_no
 from phloop.cli.options import positive
 from phloop.cli.rig_access import RigAccess, add_rig_options, find_rig, opened
 from phloop.cli.show import note, print_json
-from phloop.drivers.errors import DeviceError, explain
 from phloop.drivers.hardware import Hardware
-from phloop.drivers.mcp4725 import Mcp4725
-from phloop.drivers.sysfs_pwm import board_warnings
 from phloop.firmware_py.control.controller import build_law
 from phloop.firmware_py.laws import find_law
+from phloop.firmware_py.operator import inspection
+from phloop.firmware_py.operator.bench_trials import Bench, Failed, try_cut_off, try_pumps
+from phloop.firmware_py.operator.inspection import OK, PROBLEM, WARNING, Finding
 from phloop.firmware_py.operator.rig_warnings import sizing_warnings, wiring_warnings
-from phloop.firmware_py.rig.device_list import sensors_of
-from phloop.firmware_py.rig.wiring import PH_SENSORS
-from phloop.firmware_py.state.folder import is_off
-from phloop.inputs.errors import InputError
+from phloop.firmware_py.rig import Rig
+from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.text import code_page_doubt
 from phloop.inputs.toml import in_file
-from phloop.inputs.units import DAY, ML_PER_MIN, TIME, format_duration, rounded
-from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM, awaits_cache
+from phloop.inputs.units import TIME
+from phloop.kernels.jit import COMPILED, awaits_cache
+from phloop.sim.commissioning.expectations import expectations
 
-OLD_CALIBRATION = 30 * DAY
-_SHOWN = {"temperature": ("C", 1.0), "level": ("m", 1.0), "flow": ("mL/min", ML_PER_MIN)}
+_NO_WATCHER = "--test needs someone to watch the pumps"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,115 +43,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _state(access: RigAccess) -> Iterator[Finding]:
-    if access.folder and not os.access(access.folder, os.W_OK):
-        yield Finding(PROBLEM, "state", f"cannot write in {access.folder}; change its owner, or give --state")
-    elif access.folder:
-        yield Finding(OK, "state", f"{access.folder}{', in use by a running controller' * access.running}")
-    if access.folder and is_off(access.folder):
-        yield Finding(WARNING, "state", "it was switched off; `phloop reset` allows dosing again")
-
-
-def _kernels() -> Iterator[Finding]:
-    if LIBRARY_PROBLEM:
-        yield Finding(WARNING, "install", LIBRARY_PROBLEM)
-    elif not COMPILED:
-        yield Finding(WARNING, "install", "the law is interpreted, which is slow; install a wheel from `make wheels`")
-
-
-def _sensors(access: RigAccess) -> Iterator[Finding]:
-    calibrations, readings = access.calibrations(), access.readings()
-    for name, sensor in sensors_of(access.rig).items():
-        if name not in readings:
-            yield Finding(PROBLEM, name, "the running controller does not have it; restart the controller")
-            continue
-        value, _, reason, raw = readings[name]
-        volts = f"{raw:.3f} V, " if sensor.wiring.amplifier() and math.isfinite(raw) else ""
-        if reason:
-            yield Finding(PROBLEM, name, volts + reason)
-        elif name not in PH_SENSORS:
-            yield Finding(OK, name, f"{rounded(value / _SHOWN[name][1], 4)} {_SHOWN[name][0]} at {sensor.wiring.place}")
-        elif 0.0 <= value <= 14.0:
-            yield Finding(OK, name, f"{volts}pH {value:.2f} at {sensor.wiring.place}")
-        else:
-            yield Finding(PROBLEM, name, f"{volts}pH {value:.4g} is impossible; check its keys and its cable")
-        if calibration := calibrations.probe(name, sensor.wiring):
-            age = max(time.time() - calibration.at, 0.0)
-            old = [f"calibrated {format_duration(age)} ago; run `phloop calibrate {name}`"] * (age > OLD_CALIBRATION)
-            yield Finding(OK, name, f"calibrated: {describe(calibration)}")
-            yield from (Finding(WARNING, name, text) for text in (*calibration.warnings, *old))
-
-
-def _driven(access: RigAccess) -> Iterator[Finding]:
-    """Pumps, outputs and interlocks."""
-    if access.devices is None:
-        status = access.command("status")
-        yield from (Finding(PROBLEM, "controller", text) for text in status["faults"])
-        yield from (
-            Finding(WARNING, "controller", text) for text in status["blocked_by"] if text not in status["faults"]
-        )
-        return
-    rig, tripped = access.rig, access.devices.sense().open_interlocks
-    failures = dict(problem.split(": ", 1) for problem in access.devices.problems())
-    expected = {f"{name} pump": f"off at {pump.wiring.place}" for name, pump in rig.pumps.fitted().items()}
-    expected |= {f"{name} output": f"off at {output.wiring.place}" for name, output in rig.outputs if output}
-    expected |= {name: f"closed at {switch.wiring.place}" for name, switch in rig.interlocks.items()}
-    for label, text in expected.items():
-        if label in failures:
-            yield Finding(PROBLEM, label, failures[label])
-        elif label in tripped:
-            yield Finding(WARNING, label, "open, so nothing is dosed; if it should be closed, see its wire and ok_when")
-        else:
-            yield Finding(OK, label, text)
-
-
-def _dacs(access: RigAccess, zero: bool) -> Iterator[Finding]:
-    """Only while the rig's own devices are idle: the bus has one user at a time."""
-    for name, pump in access.rig.pumps.fitted().items():
-        if pump.driver != "mcp4725":
-            continue
-        try:
-            with closing(Mcp4725(pump.wiring, access.emulator.hardware if access.emulator else Hardware())) as dac:
-                if zero and dac.power_up_level():
-                    dac.store_zero()
-                level = dac.power_up_level()
-        except (DeviceError, OSError) as error:
-            yield Finding(WARNING, f"{name} pump", f"its power-up level is unknown: {explain(error)}")
-            continue
-        advice = f"its DAC powers up at {level:.0%}, so it runs after any power dip; run `phloop check --zero-dac`"
-        yield Finding(WARNING if level else OK, f"{name} pump", advice if level else "its DAC powers up at zero")
-
-
-def _pwm_channels(access: RigAccess) -> Iterator[Finding]:
-    for name, pump in access.rig.pumps.fitted().items():
-        if pump.driver == "sysfs-pwm" and not access.scenario:
-            yield from (Finding(WARNING, f"{name} pump", text) for text in board_warnings(pump.wiring, Hardware()))
-
-
-def _pump_curves(access: RigAccess) -> Iterator[Finding]:
-    calibrations = access.calibrations().pumps
-    yield from (Finding(WARNING, "calibration", text) for text in access.calibrations().outdated)
-    for name, pump in access.rig.pumps.fitted().items():
-        if name in calibrations:
-            top = calibrations[name].curve(pump).flow(1.0)
-            yield Finding(OK, f"{name} pump", f"calibrated: {describe(calibrations[name])}")
-            if not 0.8 <= top / pump.max_flow <= 1.25:
-                yield Finding(
-                    WARNING, f"{name} pump", f'set max_flow = "{rounded(top / ML_PER_MIN)} mL/min", as measured'
-                )
+def _of_open_rig(access: RigAccess, zero_dac: bool) -> Iterator[Finding]:
+    rig, devices, calibrations = access.rig, access.devices, access.calibrations()
+    yield from inspection.of_install()
+    if access.folder:
+        yield from inspection.of_state(access.folder, access.running)
+    yield from inspection.of_sensors(rig, access.readings(), calibrations)
+    yield from (
+        inspection.of_idle_devices(rig, devices) if devices else inspection.of_controller(access.command("status"))
+    )
+    yield from inspection.of_pump_calibrations(rig, calibrations)
+    if devices:
+        devices.problems()  # waits until the bus is free
+        yield from inspection.of_dacs(rig, access.emulator.hardware if access.emulator else Hardware(), zero_dac)
 
 
 def _findings(access: RigAccess, zero_dac: bool, quick: bool) -> Iterator[Finding]:
     with in_file(access.name), opened(access, dosing=False) as access:  # first, because it stops the pumps
         build_law(access.rig)
         yield Finding(OK, "rig file", f"{access.name}{', on emulated hardware' * bool(access.scenario)}")
-        yield from (*_kernels(), *_state(access), *_sensors(access), *_driven(access), *_pump_curves(access))
-        if access.devices:
-            access.devices.problems()
-            yield from _dacs(access, zero_dac)
+        yield from _of_open_rig(access, zero_dac)
     if doubt := code_page_doubt(Path(access.name)):
         yield Finding(WARNING, "rig file", doubt)
-    yield from _pwm_channels(access)
+    if not access.scenario:
+        yield from inspection.of_pwm_channels(access.rig)
     yield from (Finding(WARNING, f"{name} pump", text) for name, text in sizing_warnings(access.rig))
     yield from (Finding(WARNING, key, text) for key, text in wiring_warnings(access.rig))
     simulate = COMPILED and not quick  # an interpreted law would take minutes
@@ -167,9 +76,24 @@ def _findings(access: RigAccess, zero_dac: bool, quick: bool) -> Iterator[Findin
         yield from expectations(access.rig, simulate)
 
 
+def _saw(question: str) -> bool:
+    return ask(f"{question} (yes or no)", yes_or_no, _NO_WATCHER)
+
+
+@contextmanager
+def _open_bench(access: RigAccess, rig: Rig) -> Iterator[Bench]:
+    if access.scenario or access.running:
+        raise InputError("--test is for real pumps with no controller running; stop it, and leave out --emulate")
+    if not _saw("This runs the pumps. Is water in each bottle, or each tube over a beaker?"):
+        raise RunError("nothing was tested")
+    with opened(replace(access, rig=rig), dosing=True) as access:
+        yield Bench(access.run_pump, note, _saw)
+
+
 def _guided(access: RigAccess, test: str, cut_off_time: float) -> Finding:
+    rig, bench = access.rig, partial(_open_bench, access)
     try:
-        return Finding(OK, test, try_pumps(access) if test == "pumps" else try_cut_off(access, cut_off_time))
+        return Finding(OK, test, try_pumps(rig, bench) if test == "pumps" else try_cut_off(rig, bench, cut_off_time))
     except Failed as failure:
         return Finding(PROBLEM, test, str(failure))
 

@@ -4,23 +4,17 @@ import argparse
 import importlib.util
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from phloop.cli.options import add_json, option, output_file, plot_file, positive
 from phloop.cli.show import note, print_json
 from phloop.cli.tables import add_table, check_outputs, electrode_of, offers_commands, tell_columns
 from phloop.firmware_py.rig import load_rig
-from phloop.firmware_py.rig.curve import curve_text, read_curve
 from phloop.inputs.errors import InputError, RunError
 from phloop.inputs.species import Catalogue, Liquid
 from phloop.inputs.tables.table import DataTable
 from phloop.inputs.units import ML, ML_PER_MIN, parse_number
 from phloop.sim.fit.titration import PORTION, Reading, read_titration
-
-if TYPE_CHECKING:
-    from phloop.sim.fit.fit import Fit
 
 MOST_SLIPS_SHOWN = 20
 
@@ -55,37 +49,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_table(parser, volume="the titrant added so far")
 
 
-def _describe(fit: "Fit", setpoint: float) -> dict[str, Any]:
-    from phloop.sim.fit.acids import Reagent
-    from phloop.sim.fit.fit import rms
-
-    points, mixture, (irbf, irbf_rms) = fit.points, fit.mixture, fit.irbf
-    at, whole = np.array([setpoint]), np.arange(math.ceil(points.ph.min()), points.ph.max())
-    excess, capacity = (float(each[0]) for each in mixture.imbalance(at))
-    ratio = float(Reagent(points.titrant, at).needed(mixture)[0])
-    return {
-        "end_points_ml": [each.volume / ML for each in fit.end_points],
-        "end_points_ph": [each.ph for each in fit.end_points],
-        "acids": [
-            {"pka": pka, "mol_l": c} for pka, c in zip(mixture.pka.tolist(), mixture.molarity.tolist(), strict=True)
-        ],
-        "strong_base_mol_l": float(mixture.strong),
-        "irbf": {"centres": irbf.centres, "weights": irbf.weights, "rms_ph": irbf_rms},
-        "points": len(points.ph),
-        "rms_ph": rms(fit.misfit_ph(mixture)),
-        "holds_ph": fit.holds,
-        "slips": [{"line": s.line, "ml": s.volume / ML, "ph": s.ph, "expected_ph": s.expected_ph} for s in fit.slips],
-        "buffer_capacity": {"ph": whole.tolist(), "mol_l_ph": mixture.imbalance(whole)[1].tolist()},
-        "setpoint": {
-            "ph": setpoint,
-            "strong_base_mol_l": -excess,
-            "titrant_ml": ratio * points.sample / ML if ratio >= 0.0 and excess * points.side <= 0.0 else None,
-            "buffer_capacity_mol_l_ph": capacity,
-            "extrapolated": not (fit.holds and fit.holds[0] <= setpoint <= fit.holds[1]),
-        },
-    }
-
-
 def _lines(result: dict[str, Any]) -> list[tuple[str, str]]:
     ends = [
         f"{ml:.4g} mL (pH {ph:.1f})" for ml, ph in zip(result["end_points_ml"], result["end_points_ph"], strict=True)
@@ -116,19 +79,6 @@ def _lines(result: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def _save(fit: "Fit", path: Path) -> None:
-    if path.is_file() and path.stat().st_size:
-        try:
-            read_curve(path)
-        except InputError as error:
-            raise InputError(f"--save will not replace {error}") from None
-    if not fit.holds:
-        raise InputError("nothing is saved, as the curve holds nowhere; check the probe, --sample and --titrant")
-    holds = f"holds from pH {fit.holds[0]:.1f} to {fit.holds[1]:.1f}"
-    acids = list(zip(fit.mixture.pka, fit.mixture.molarity, strict=True))
-    path.write_text(curve_text(fit.mixture.strong, acids, f"A liquid fitted by phloop fit. It {holds}."), "utf-8")
-
-
 @offers_commands
 def main(args: argparse.Namespace) -> int:
     if importlib.util.find_spec("scipy") is None:
@@ -141,6 +91,7 @@ def main(args: argparse.Namespace) -> int:
 
     from phloop.sim.fit.fit import fit_titration  # only now, so that a bad file is refused without waiting for scipy
     from phloop.sim.fit.plot import plot_fit
+    from phloop.sim.fit.results import describe, save_curve
     from phloop.sim.fit.sizing import size_rig
 
     try:
@@ -156,12 +107,12 @@ def main(args: argparse.Namespace) -> int:
     if len(fit.slips) > MOST_SLIPS_SHOWN:
         note(f"and {len(fit.slips) - MOST_SLIPS_SHOWN} more, which --json lists")
     if args.save:  # before the rig is read, which may name this very file
-        _save(fit, args.save)
+        save_curve(fit, args.save)
     if args.plot:
         plot_fit(args.file.name, fit, args.plot)
     rig = load_rig(args.rig) if args.rig else None
     setpoint = args.setpoint if args.setpoint is not None else rig.control.setpoint if rig else 7.0
-    result = _describe(fit, setpoint) | {"columns": columns, "notes": notes}
+    result = describe(fit, setpoint) | {"columns": columns, "notes": notes}
     if rig:
         sizing = size_rig(rig, fit.mixture, setpoint)
         figures = {"reagent_ml_l": sizing.ratio / ML, "good_max_flow_ml_min": sizing.good_max_flow / ML_PER_MIN}

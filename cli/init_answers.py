@@ -6,14 +6,13 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from phloop.firmware_py.laws.liquids import tabulate
 from phloop.firmware_py.rig.kinds import KINDS, kind_name
 from phloop.firmware_py.rig.spellings import plain_name
 from phloop.firmware_py.rig.template import literal
 from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.species import Catalogue
 from phloop.inputs.units import NORMALITY, VOLUME, Dimension, parse_ph_range, without_per_day
-from phloop.kernels.chemistry import imbalance
+from phloop.sim.commissioning.reagents import can_reach
 
 _NONE = ("none", "no", "n", "nothing", "-", "n/a", "unknown", "?", "don't know", "dont know")
 
@@ -86,8 +85,7 @@ def reagent(side: str, ph: float) -> Callable[[str], dict[str, str]]:
             return {}
         catalogue = Catalogue()
         name, concentration = catalogue.read_label(text)
-        chemistry, (liquid,) = tabulate([catalogue.liquid({name: concentration})])
-        if imbalance(chemistry, liquid, ph)[0] * (1.0 if side == "base" else -1.0) <= 0.0:
+        if not can_reach(catalogue.liquid({name: concentration}), side, ph):
             raise InputError(f"{concentration} {name} cannot {'raise' if side == 'base' else 'lower'} pH to {ph:g}")
         return {"reagent": name, "concentration": concentration}
 

@@ -1,6 +1,5 @@
 """The questions of `phloop init`, and the tables that their answers make."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -8,32 +7,26 @@ from phloop.cli import init_answers as read
 from phloop.cli.ask import ask, yes_or_no
 from phloop.cli.show import note
 from phloop.drivers.registry import find_driver
-from phloop.firmware_py.guard.bounds import MARGIN
-from phloop.firmware_py.rig import Rig
-from phloop.firmware_py.rig.kinds import KINDS, Kind, tap_water
-from phloop.firmware_py.rig.rig import MAX_DEAD_PERIODS
+from phloop.firmware_py.rig.kinds import KINDS, Kind
 from phloop.firmware_py.rig.spellings import plain_name
 from phloop.firmware_py.rig.template import (
     COMMENTS,
     DEVICES,
-    LEAST_PERIODS,
     PROBE_KEYS,
     PUMP_KEYS,
     comment,
     literal,
     parse_tables,
 )
-from phloop.inputs.species import WEAK, Catalogue
+from phloop.inputs.species import Catalogue
 from phloop.inputs.toml import BadKey, under, validate
-from phloop.inputs.units import DAY, FLOW, NORMALITY, TIME, VOLUME, format_volume
-from phloop.sim.runs.waters import CO2_MG, waters
+from phloop.inputs.units import FLOW, NORMALITY, TIME, VOLUME, format_volume
+from phloop.sim.commissioning import usual
 
 Answer = TypeVar("Answer")
 Tables = dict[str, dict[str, Any]]
 
 SIDES = ("base", "acid")
-PLANTED_CO2 = 25.0  # mg/L: good for plants, and safe for fish
-HEADSPACE = 0.15  # of a vessel's volume, the most reagent that it has room for
 _EXAMPLES = {
     "hydroponic": ("KOH 5 %", "phosphoric acid 10 %"),
     "pool": ("soda ash 50 g/L", "muriatic acid 15 %"),
@@ -60,20 +53,6 @@ def _menu(title: str, choices: Mapping[str, str]) -> str:
     return "\n".join(
         [title, *(f"  {n} {name:<13} {what}" for n, (name, what) in enumerate(choices.items(), 1)), "Which"]
     )
-
-
-def usual_daily_limit(rig: Rig, side: str) -> float:
-    """What the tank bears at once in its least buffered water, unless its process needs more."""
-    pump, tank = rig.pumps.reagents()[side], rig.tank
-    edge = rig.limits.ph_max if side == "base" else rig.limits.ph_min
-    assert edge is not None
-    litres = min(water.bearable(side, edge) for water in waters(rig))
-    if load := rig.kind.daily_load:
-        need = load * (DAY * tank.flow or tank.volume) / rig.catalogue.molarity(pump.reagent, pump.concentration)
-        fills = not (tank.flow or rig.doses_co2(side))
-        litres = max(litres, min(need, HEADSPACE * tank.volume if fills else DAY * pump.max_flow))
-    step = 10.0 ** (math.floor(math.log10(max(litres, 1e-9))) - 1)
-    return max(math.floor(litres / step), 1) * step
 
 
 class Interview:
@@ -124,10 +103,11 @@ class Interview:
         question = "How much flows through it? Such as 500 L/h" * through
         flow = self._get("tank.flow", "flow", question, read.quantity(FLOW, not through), None if through else "0 L/h")
         kind = KINDS[name or ("flow-through" if FLOW.parse(flow) else "other")]
-        seconds = float(f"{kind.dead_time(VOLUME.parse(volume)):.2g}")
+        period = None
         if "control.period" in self._extra:
             with under("control.period"):
-                seconds = min(seconds, 0.5 * MAX_DEAD_PERIODS * abs(TIME.parse(self._extra["control.period"])))
+                period = abs(TIME.parse(self._extra["control.period"]))
+        seconds = usual.dead_time(kind, VOLUME.parse(volume), period)
         dead_time = self._get("", "dead-time", "", read.quantity(TIME, zero=True), f"{seconds:g} s")
         return ({"kind": name} if name else {}) | {"volume": volume, "flow": flow, "dead_time": dead_time}, kind
 
@@ -138,26 +118,20 @@ class Interview:
         }.get(name or "", "")
         if not (alkalinity := self._get("feed.NaHCO3", "alkalinity", question, read.alkalinity, "unknown")):
             return {}
-        return {"NaHCO3": alkalinity, "CO2": f"{tap_water(NORMALITY.parse(alkalinity))['CO2'] * CO2_MG:.2g} mg/L"}
+        return {"NaHCO3": alkalinity, "CO2": f"{usual.tap_co2(NORMALITY.parse(alkalinity)):.2g} mg/L"}
 
     def _setpoint(self, kind: Kind, water: Mapping[str, str]) -> tuple[float, float]:
-        usual = kind.setpoint
-        if water and kind is KINDS["aquarium"]:
-            usual = WEAK["carbonate"].pka[0] + math.log10(NORMALITY.parse(water["NaHCO3"]) * CO2_MG / PLANTED_CO2)
+        offered = usual.setpoint(kind, NORMALITY.parse(water["NaHCO3"]) if water else None)
         question = "Which pH should it hold? One figure, or a range"
-        default = f"{min(max(usual, 6.0), 7.6) if water else usual:.1f}" if usual else None
+        default = f"{offered:.1f}" if offered else None
         ph, band = self._get("control.band", "setpoint", question, read.setpoint, default)
         return ph, band or kind.band
 
     def _limits(self, kind: Kind, ph: float, band: float) -> dict[str, float]:
-        below, above = (max(each, band + 0.3) for each in kind.safe)
-        default = f"{max(ph - below, 0.0):.4g}-{min(ph + above, 14.0):.4g}"
+        default = "{:.4g}-{:.4g}".format(*usual.safe_range(kind, ph, band))
         question = "The safe range: which pH would do no harm for a few hours?"
         low, high = self._get("limits.ph_min", "safe-range", question, read.safe_range(ph, band), default)
-        limits = {"ph_min": low, "ph_max": high}
-        # The default alarms would come too late for a narrow range.
-        limits |= {"alarm_low": low} if low > ph - band - MARGIN else {}
-        return limits | ({"alarm_high": high} if high < ph + band + MARGIN else {})
+        return usual.limits(low, high, ph, band)
 
     def _reagents(self, name: str | None, ph: float) -> Tables:
         base, acid = _EXAMPLES.get(name or "", ("NaOH 0.1 M", "HCl 0.1 M"))
@@ -210,7 +184,7 @@ class Interview:
         question, default = "", None
         if "daily-limit" not in self._flags:
             rig = parse_tables(tables)
-            default = format_volume(usual_daily_limit(rig, side))
+            default = format_volume(usual.daily_limit(rig, side))
             reason = "is usual for this kind of tank" if rig.kind.daily_load else "at once would stay in the safe range"
             question = f"The most {side} that may be dosed in 24 hours; {default} {reason}"
         return self._get(f"pumps.{side}.daily_limit", "daily-limit", question, read.daily_limit, default)
@@ -233,8 +207,7 @@ class Interview:
         driver = self._driver("probe", "What reads the pH probe?", PROBE_KEYS, "ads1115")
         probe = self._driver_keys("probe", driver, PROBE_KEYS[driver])
         driver = self._driver("pump", "What switches the pump or valve?", PUMP_KEYS, kind.pump)
-        least = max(LEAST_PERIODS.get(each, kind.least_period) for each in (driver, probe["driver"]))
-        period = max(least, kind.least_period, round(TIME.parse(tank["dead_time"]) / 20.0))
+        period = usual.period(kind, TIME.parse(tank["dead_time"]), (driver, probe["driver"]))
         tables: Tables = {
             "": {"name": name},
             "tank": tank,

@@ -6,17 +6,14 @@ from pathlib import Path
 
 from phloop.cli.show import note
 from phloop.cli.target import add_target, find_folder, named_rig
-from phloop.firmware_py.devices.device_set import pumps_off
-from phloop.firmware_py.devices.hung_keeper import end_keeper
 from phloop.firmware_py.devices.pump_locks import holder
+from phloop.firmware_py.operator.switching_off import ANSWER_TIME, latch_off, stop_pumps
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state.command_socket import NoAnswer, request
-from phloop.firmware_py.state.folder import is_locked, make_folder, set_off, state_folder
+from phloop.firmware_py.state.folder import is_locked, state_folder
 from phloop.firmware_py.state.history import log_event
 from phloop.firmware_py.state.rig_copy import last_rig
 from phloop.inputs.errors import InputError, RunError
-
-ANSWER_TIME = 0.5  # seconds
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,37 +43,12 @@ def _real_rigs(args: argparse.Namespace, folder: Path) -> list[Rig]:
     return rigs
 
 
-def _latch(folder: Path) -> list[str]:
-    try:
-        make_folder(folder)
-        set_off(folder, True)
-    except (OSError, InputError) as error:
-        return [f"the off mode cannot be stored, so the next run may dose: {error}"]
-    return []
-
-
-def _answers(folder: Path) -> bool:
-    with suppress(NoAnswer, InputError):
-        return bool(request(folder, {"command": "status"}, ANSWER_TIME))
-    return False
-
-
-def _stop(rigs: list[Rig], folder: Path) -> list[str]:
-    """A hung keeper keeps its pins and ports from us, and the thread of its software PWM may outlive its loop."""
-    problems = [problem for rig in rigs for problem in pumps_off(rig)]
-    pulsing = any(pump.driver == "gpio-pwm" for rig in rigs for pump in rig.pumps.fitted().values())
-    if (problems or pulsing) and is_locked(folder) and not _answers(folder):
-        end_keeper(folder)
-        return [problem for rig in rigs for problem in pumps_off(rig)]
-    return problems
-
-
 def main(args: argparse.Namespace) -> int:
     try:
         folder = find_folder(args)
     except RunError:  # reported below, once the pumps have been told to stop
         folder = state_folder(args.rig, args.state)
-    problems = _latch(folder) if folder.is_dir() and not args.once else []
+    problems = latch_off(folder) if folder.is_dir() and not args.once else []
     try:
         if not args.once:
             request(folder, {"command": "off", "source": "command line"}, ANSWER_TIME)
@@ -84,8 +56,8 @@ def main(args: argparse.Namespace) -> int:
     except (NoAnswer, InputError):
         pass
     rigs = _real_rigs(args, folder)
-    problems += _stop(rigs, folder)
-    problems += [] if args.once or folder.is_dir() else _latch(folder)
+    problems += stop_pumps(rigs, folder)
+    problems += [] if args.once or folder.is_dir() else latch_off(folder)
     if not is_locked(folder) and (elsewhere := next(filter(None, map(holder, rigs)), None)):
         problems.append(f"a controller with --state {elsewhere} will start the pumps again; use that folder")
     if args.once:

@@ -14,8 +14,8 @@ from phloop.inputs.errors import InputError
 from phloop.inputs.tables.table import DataTable
 from phloop.inputs.tables.values import Progress
 from phloop.inputs.toml import in_file
-from phloop.inputs.units import ML_PER_MIN, TIME, format_duration, rounded
-from phloop.sim.replay.doubts import load_doubt
+from phloop.inputs.units import TIME, format_duration
+from phloop.sim.replay.doubts import forecast_doubt, load_doubt, remarks
 from phloop.sim.replay.log import Reading, read_log
 from phloop.sim.replay.log_columns import choose_columns
 from phloop.sim.replay.plot import plot_replay
@@ -23,8 +23,6 @@ from phloop.sim.replay.replay import Plan, Replay, Ticks, estimates, replay, to_
 
 if TYPE_CHECKING:
     import rich.progress
-
-WORSE = 2.0  # times the error of assuming no change
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,22 +47,6 @@ def _laws(rig: Rig, names: list[str] | None) -> list[str]:
 def _stage(bar: "rich.progress.Progress", name: str) -> Progress:
     task = bar.add_task(name, total=1.0)
     return lambda share: bar.update(task, completed=share)
-
-
-def _remarks(rig: Rig, ticks: Ticks, plan: Plan, horizon: float) -> list[str]:
-    period, ahead = format_duration(ticks.period), plan.ahead * ticks.period
-    flow = ticks.rig.tank.flow / ML_PER_MIN
-    remarks = {
-        f"readings are {period} apart, so that is the period of this replay": ticks.period != rig.control.period,
-        f"forecasts are {format_duration(ahead)} ahead, the nearest whole period": abs(ahead - horizon)
-        > 0.02 * horizon,
-        f"the log is long, so 1 forecast in {plan.stride} is made; the law gets every period": plan.stride > 1,
-        f"{len(ticks.starts) - 1} breaks in the log: the law restarts with what it has learned": len(ticks.starts) > 1,
-        f"tank.flow is not given, and is taken from the log as {rounded(flow)} mL/min": ticks.rig.tank.flow
-        != rig.tank.flow,
-        "no reagent flows in this log, so the curve cannot be learned": not ticks.dose.any(),
-    }
-    return [remark for remark, applies in remarks.items() if applies]
 
 
 def _describe(ticks: Ticks, plan: Plan, run: Replay, load_in_doubt: bool) -> dict[str, Any]:
@@ -119,7 +101,7 @@ def main(args: argparse.Namespace) -> int:
         ticks = to_ticks(log, rig)
         laws = _laws(ticks.rig, args.law)
     plan = Plan.of(ticks, args.horizon)
-    notes = log.notes + _remarks(rig, ticks, plan, args.horizon)
+    notes = log.notes + remarks(rig, ticks, plan, args.horizon)
     with progress_bar() as bar, in_file(args.rig):
         runs = {law: replay(ticks, plan, law, _stage(bar, law)) for law in laws}
     notes += [
@@ -129,11 +111,7 @@ def main(args: argparse.Namespace) -> int:
     notes += [f"this log cannot tell the load: {why}" for why in dict.fromkeys(doubts.values()) if why]
     results = {law: _describe(ticks, plan, run, log.in_doubt or bool(doubts[law])) for law, run in runs.items()}
     still = plan.errors(ticks, ticks.ph[plan.origins])
-    notes += [
-        f"{law} forecasts much worse than assuming no change, so trust nothing it learned; check the rig and units"
-        for law, result in results.items()
-        if result["mean_abs_error"] > WORSE * still.mean_abs
-    ]
+    notes += [doubt for law, run in runs.items() if (doubt := forecast_doubt(ticks, plan, law, run))]
     for each in notes:
         note(f"note: {each}")
     if args.plot:

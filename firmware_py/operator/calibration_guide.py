@@ -10,13 +10,13 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from phloop.firmware_py.devices.calibration import NEUTRAL, ProbeCalibration, PumpCalibration, description
+from phloop.firmware_py.devices.calibration import NEUTRAL, Calibration, ProbeCalibration, PumpCalibration, description
 from phloop.firmware_py.guard.pump_curve import PumpCurve, interpolate
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS
 from phloop.inputs.errors import InputError, suggest
-from phloop.inputs.units import ML_PER_MIN, parse_number, rounded
+from phloop.inputs.units import ML, ML_PER_MIN, parse_number, rounded
 
 # pH from 0 to 50 C in steps of 5: JIS Z 8802 for 4.01, 6.86 and 9.18, and manual MI 611-211 for the others.
 BUFFERS = {
@@ -69,6 +69,14 @@ def buffer_ph(buffer: float, celsius: float) -> float:
     return interpolate([(5.0 * step, ph) for step, ph in enumerate(BUFFERS[buffer])], celsius)
 
 
+def describe(result: Calibration | None) -> str:
+    if result is None:
+        return "none"
+    if isinstance(result, ProbeCalibration):
+        return f"slope {result.slope_percent:.1f} %, offset {result.offset_mv:+.1f} mV"
+    return ", ".join(f"{rounded(flow / ML_PER_MIN)} mL/min at {speed:.0%}" for speed, flow in reversed(result.points))
+
+
 class Progress(NamedTuple):
     stable: bool  # and in a new buffer: the point can be accepted
     buffer: float | None  # as on its label
@@ -95,6 +103,13 @@ class ProbeGuide:
         self.buffers, self._celsius = parse_buffers(buffers), rig.tank.temperature
         self.points: dict[float, Point] = {}  # by buffer
         self.start_point()
+
+    def order(self, points: int) -> list[float]:
+        """The buffers to offer: the neutral one, and then the one on the setpoint's side."""
+        if points > len(self.buffers):
+            raise InputError(f"--points {points} needs as many --buffers")
+        neutral, *others = sorted(self.buffers, key=lambda buffer: abs(buffer - NEUTRAL))
+        return [neutral, *sorted(others, reverse=self._setpoint > BASE_FIRST_ABOVE)][:points]
 
     def start_point(self) -> None:
         """The probe has just been put in a buffer."""
@@ -239,6 +254,13 @@ class PumpGuide:
         least = top if pump.wiring.bounded else min(curve.flow(curve.slowest), top)
         self.flows = sorted({max(curve.flow(share * curve.speed(top)), least) for share in PUMP_SHARES}, reverse=True)
         self._points: dict[float, float] = {}
+
+    def check_limit(self, seconds: float) -> None:
+        """Refuse runs of this length before the first, if the daily limit would stop the last."""
+        if (needed := sum(self.flows) * seconds) > (self._pump.daily_limit or math.inf):
+            raise InputError(
+                f"these runs take {rounded(needed / ML, 4)} mL, more than daily_limit; give a shorter --duration"
+            )
 
     def add(self, flow: float, seconds: float, litres: float) -> None:
         if not (0.0 <= litres < math.inf and 0.0 < seconds < math.inf and 0.0 < flow < math.inf):

@@ -16,6 +16,7 @@ from phloop.firmware_py.signals import Tick
 from phloop.firmware_py.system.garbage import collector_paused
 from phloop.firmware_py.system.priority import prioritise
 from phloop.inputs.errors import InputError, RunError
+from phloop.inputs.toml import BadKey
 from phloop.kernels.jit import COMPILED
 from phloop.kernels.law import Now
 from phloop.sim.plant.plant import Plant
@@ -107,5 +108,7 @@ if __name__ == "__main__":
     try:
         print(json.dumps((_kernel_times if part == "kernel" else _loop_times)(*rest)))
     except InputError as error:
-        print(str(error).replace("control.period", "--period"), file=sys.stderr)
+        if isinstance(error, BadKey) and error.key == "control.period":
+            error.key = "--period"
+        print(error, file=sys.stderr)
         sys.exit(2)

@@ -2,14 +2,10 @@
 
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from typing import Any, NamedTuple
 
-from phloop.cli.ask import ask, yes_or_no
-from phloop.cli.rig_access import RigAccess, opened
-from phloop.cli.show import note
 from phloop.drivers.errors import DeviceError, explain
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.registry import find_driver
@@ -18,7 +14,17 @@ from phloop.firmware_py.rig import Rig
 from phloop.inputs.errors import InputError, RunError
 
 BEAT, ARMING, RUNNING = 0.25, 1.0, 2.0  # seconds: between edges, for a cut-off to close, and of each run
-_ADVICE = "--test needs someone to watch the pumps"
+
+
+class Bench(NamedTuple):
+    """The open pumps, and the owner who watches them."""
+
+    run_pump: Callable[[str, float, float], float]  # its name, the flow and the seconds
+    tell: Callable[[str], None]
+    saw: Callable[[str], bool]
+
+
+OpenBench = Callable[[Rig], AbstractContextManager[Bench]]
 
 
 class Failed(Exception):
@@ -61,31 +67,19 @@ class _Heartbeat:
 
 
 @contextmanager
-def _on_the_bench(access: RigAccess) -> Iterator[tuple[RigAccess, _Heartbeat]]:
-    if access.scenario or access.running:
-        raise InputError("--test is for real pumps with no controller running; stop it, and leave out --emulate")
-    ask("This runs the pumps. Is water in each bottle, or each tube over a beaker? (yes or no)", _ready, _ADVICE)
-    rig = access.rig.model_copy(update={"outputs": access.rig.outputs.model_copy(update={"heartbeat": None})})
+def _on_the_bench(rig: Rig, open_bench: OpenBench) -> Iterator[tuple[Bench, _Heartbeat]]:
+    without_heartbeat = rig.model_copy(update={"outputs": rig.outputs.model_copy(update={"heartbeat": None})})
     with ExitStack() as stack:
-        bench = stack.enter_context(opened(replace(access, rig=rig), dosing=True))
+        bench = stack.enter_context(open_bench(without_heartbeat))
         try:
-            yield bench, stack.enter_context(closing(_Heartbeat(access.rig)))
+            yield bench, stack.enter_context(closing(_Heartbeat(rig)))
         except DeviceError as error:
             raise RunError(f"the heartbeat output: {explain(error)}") from None
 
 
-def _ready(text: str) -> None:
-    if not yes_or_no(text):
-        raise RunError("nothing was tested")
-
-
-def _saw(question: str) -> bool:
-    return ask(f"{question} (yes or no)", yes_or_no, _ADVICE)
-
-
-def _run(bench: RigAccess, name: str) -> None:
-    note(f"Watch the {name} pump now.")
-    bench.run_pump(name, bench.rig.pumps.fitted()[name].max_flow, RUNNING)
+def _run(rig: Rig, bench: Bench, name: str) -> None:
+    bench.tell(f"Watch the {name} pump now.")
+    bench.run_pump(name, rig.pumps.fitted()[name].max_flow, RUNNING)
 
 
 def _stop_the_other_way(rig: Rig, name: str) -> str:
@@ -101,42 +95,42 @@ def _stop_the_other_way(rig: Rig, name: str) -> str:
     return f"the {name} pump runs while it is told to stop ({now}; if it still runs, cut its power): {cure}"
 
 
-def try_pumps(access: RigAccess) -> str:
-    names = list(access.rig.pumps.fitted())
-    with _on_the_bench(access) as (bench, heartbeat):
-        note("Every pump has been told to stop. Watch them now.")
+def try_pumps(rig: Rig, open_bench: OpenBench) -> str:
+    names = list(rig.pumps.fitted())
+    with _on_the_bench(rig, open_bench) as (bench, heartbeat):
+        bench.tell("Every pump has been told to stop. Watch them now.")
         with heartbeat.beating():  # or a cut-off would hide a pump that is on
             time.sleep(RUNNING)
-        running = [name for name in names if not _saw(f"Did the {name} pump stay still?")]
+        running = [name for name in names if not bench.saw(f"Did the {name} pump stay still?")]
         for name in [] if running else names:
             with heartbeat.beating():
-                _run(bench, name)
+                _run(rig, bench, name)
                 time.sleep(ARMING)
-            if not _saw(f"Did the {name} pump, and no other, turn and then stop?"):
+            if not bench.saw(f"Did the {name} pump, and no other, turn and then stop?"):
                 raise Failed(f"the {name} pump did not obey: check its supply, and that its wires match the rig file")
     if running:  # only now, because closing the rig tells each pump to stop in the wrong way once more
-        raise Failed("; ".join([_stop_the_other_way(access.rig, name) for name in running]))
+        raise Failed("; ".join([_stop_the_other_way(rig, name) for name in running]))
     return "each is still when off, and turns when on"
 
 
-def try_cut_off(access: RigAccess, seconds: float) -> str:
+def try_cut_off(rig: Rig, open_bench: OpenBench, seconds: float) -> str:
     """The pump is told to run in every trial, so only the cut-off can keep it still."""
-    names = [name for name, pump in access.rig.pumps.fitted().items() if not pump.wiring.bounded]
-    if not (access.rig.outputs.heartbeat and names):
+    names = [name for name, pump in rig.pumps.fitted().items() if not pump.wiring.bounded]
+    if not (rig.outputs.heartbeat and names):
         raise InputError("--test cut-off needs [outputs.heartbeat], and a pump that does not stop by itself")
-    with _on_the_bench(access) as (bench, heartbeat):
+    with _on_the_bench(rig, open_bench) as (bench, heartbeat):
         for name in names:
             for level, word in ((1.0, "on"), (0.0, "off")):
                 with heartbeat.beating():
-                    _run(bench, name)
-                if not _saw(f"Did the {name} pump turn?"):
+                    _run(rig, bench, name)
+                if not bench.saw(f"Did the {name} pump turn?"):
                     raise Failed(f"the {name} pump has no power with a heartbeat; run `phloop check --test pumps`")
                 with heartbeat.beating():  # again, or a slow answer would give the cut-off more time
-                    note("The heartbeat will now stop.")
+                    bench.tell("The heartbeat will now stop.")
                 heartbeat.hold(level)
                 time.sleep(seconds)
-                _run(bench, name)
-                if _saw(f"Did the {name} pump turn?"):
+                _run(rig, bench, name)
+                if bench.saw(f"Did the {name} pump turn?"):
                     stuck = f"{seconds:g} s after the heartbeat stuck {word}"
                     raise Failed(f"the {name} pump still had power {stuck}; do not leave this rig alone")
     return f"within {seconds:g} s it takes each pump's power, with the heartbeat stuck on or off"

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from phloop.cli.finding import OK, WARNING, Finding
 from phloop.firmware_py.guard.bounds import bounds_of
+from phloop.firmware_py.operator.inspection import OK, WARNING, Finding
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.wiring import SIGNS
 from phloop.inputs.units import DAY, HOUR, format_duration, format_volume
