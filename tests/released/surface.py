@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import inspect
 import typing
 
 from pydantic import BaseModel
@@ -9,6 +10,8 @@ from pydantic import BaseModel
 from phloop.cli.main import COMMANDS
 from phloop.drivers.registry import DRIVERS, find_driver
 from phloop.firmware_py.rig import Rig
+
+METHODS = ("from_file", "step", "learned", "save", "restore", "reset", "new_batch")
 
 
 def flags():
@@ -47,9 +50,27 @@ def rig_keys(plant_spec):
             yield from keys(find_driver(kind, name).Settings, f"{kind}.{name}")
 
 
+def _with_arguments(path, thing):
+    yield path
+    if inspect.isroutine(thing) or (inspect.isclass(thing) and not issubclass(thing, Exception)):
+        for place, (name, argument) in enumerate(inspect.signature(thing).parameters.items()):
+            yield f"{path}({name})" if argument.kind is argument.KEYWORD_ONLY else f"{path}({place}: {name})"
+
+
+def python_names():
+    """Those of docs/python.md. An argument keeps its name and its place."""
+    for module in map(importlib.import_module, ("phloop.firmware_py", "phloop.sim")):
+        for name in module.__all__:
+            yield from _with_arguments(name, thing := getattr(module, name))
+            for member in METHODS if inspect.isclass(thing) else ():
+                if hasattr(thing, member):
+                    yield from _with_arguments(f"{name}.{member}", getattr(thing, member))
+
+
 def surface(scenario_module):
     return {
         "flags": sorted(flags()),
+        "python": sorted(python_names()),
         "rig_keys": sorted(rig_keys(scenario_module.PlantSpec)),
         "scenarios": sorted(scenario_module.built_in()),
     }

@@ -1,4 +1,4 @@
-"""Every command, flag, key and route of release 0.1.0 is still there."""
+"""Every command, flag, key, function and route of each release is still there."""
 
 import json
 import runpy
@@ -13,10 +13,12 @@ from support_web import Run
 
 from phloop.sim.plant import scenario
 
-OFFERED = json.loads(Path(__file__).with_name("0.1.0").joinpath("surface.json").read_text())
+SURFACES = [json.loads(path.read_text()) for path in Path(__file__).parent.glob("*/surface.json")]
+KINDS = {kind for surface in SURFACES for kind in surface}
+OFFERED = {kind: sorted({name for surface in SURFACES for name in surface.get(kind, ())}) for kind in KINDS}
 
 
-@pytest.mark.parametrize("kind", ["flags", "rig_keys", "scenarios"])
+@pytest.mark.parametrize("kind", ["flags", "python", "rig_keys", "scenarios"])
 def test_no_name_is_gone(kind):
     surface = runpy.run_path(Path(__file__).with_name("surface.py"))["surface"]
     names = set(surface(scenario)[kind])
