@@ -24,6 +24,7 @@ EVERYWHERE = [
     "adafruit-circuitpython-ads1x15>=3.0,<4; sys_platform == 'linux'",
     "adafruit-circuitpython-mcp4725>=1.4; sys_platform == 'linux'",
     "adafruit-circuitpython-pca9685>=3.4.22,<4; sys_platform == 'linux'",
+    "gpiod>=2.2.2,<3; sys_platform == 'linux'",  # on a Pi the line above imports it, and does not declare it
     "adafruit-extended-bus>=1.0; sys_platform == 'linux'",
 ]
 DESKTOP = ["scipy>=1.11", "matplotlib>=3.8"]  # for `fit` and plots; also the extra of that name

@@ -49,7 +49,7 @@ class Wiring(Table):
 class Driver:
     Settings: ClassVar[type[Wiring]]
     celsius = 25.0  # of the liquid, for a sensor that compensates by itself
-    now = 0.0  # on the rig's clock, as a read begins
+    now = 0.0  # on the rig's clock, as each use begins
     measured_at: float | None = None  # set by a sensor whose number is older than the read
 
     def __init__(self, wiring: Any, hardware: Hardware) -> None:
@@ -62,6 +62,9 @@ class Driver:
     def write(self, level: float) -> None:
         """Set a pump or an output, from 0 (off) to 1."""
         raise NotImplementedError
+
+    def check(self) -> None:
+        """Raise if a pump must not be run. It is asked after each write, so that an unfit one can still be stopped."""
 
     def close(self) -> None:
         """Let go of the device, and never leave an output floating."""

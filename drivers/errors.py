@@ -6,7 +6,15 @@ class DeviceError(Exception):
 
 
 class Unreachable(DeviceError):
-    """The network did not carry a request or its answer."""
+    """A request or its answer did not get through: the network lost it, or the device would not listen."""
+
+
+class Refused(DeviceError):
+    """It answered no, and so did nothing."""
+
+
+class Unfit(Refused):
+    """A pump that is known to be still, and cannot run for now. Its link works, and stays open."""
 
 
 class NoReading(DeviceError):

@@ -1,6 +1,5 @@
 """Atlas Scientific's EZO-pH circuit and EZO-PMP pump, on a serial port."""
 
-import math
 import re
 import time
 from contextlib import suppress
@@ -9,7 +8,8 @@ from typing import ClassVar
 from pydantic import Field
 
 from phloop.drivers.base import Driver, Wiring
-from phloop.drivers.errors import DeviceError
+from phloop.drivers.errors import DeviceError, Refused
+from phloop.drivers.ezo_pump import EzoPumpBase
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.serial_port import open_serial
 from phloop.inputs.toml import BadKey
@@ -23,13 +23,8 @@ _TROUBLE = {
     "*UV": "its supply is below 3.1 V",
     "*RS": "it restarted; check its supply",
     "*RE": "it restarted; check its supply",
-    "*MINVOL": "it refused a dose as too small",
-    "*TOOFAST": "it refused a dose as too fast",
 }
-
-
-class _Refused(DeviceError):
-    pass
+_REFUSALS = {"*MINVOL": "it refused a dose as too small", "*TOOFAST": "it refused a dose as too fast"}
 
 
 class EzoWiring(Wiring):
@@ -97,12 +92,11 @@ class _Ezo(Driver):
         line, _, self._unread = self._unread.partition(b"\r")
         return line.decode("ascii", "replace").strip().upper()
 
-    def _hear(self, deadline: float) -> str:
-        line = self._line(deadline)
+    def _heed(self, line: str) -> str:
         if line == "*ER":
-            raise _Refused("it refused a command")
-        if motor := re.fullmatch(rf"\*UV,PUMPPWR,({_NUMBER})", line):
-            raise DeviceError(f"the motor has no power ({motor[1]} V); check its 12 V supply")
+            raise Refused("it refused a command")
+        if refusal := _REFUSALS.get(line):
+            raise Refused(refusal)
         if trouble := _TROUBLE.get(line.partition(",")[0]):
             raise DeviceError(trouble)
         return line
@@ -111,11 +105,11 @@ class _Ezo(Driver):
         """Send a command, and wait for *OK and for a line that matches `answer`, in either order."""
         deadline = time.monotonic() + self._timeout
         while self._unread or self._port.in_waiting:
-            self._hear(deadline)  # said before the question, so not its answer
+            self._heed(self._line(deadline))  # said before the question, so not its answer
         self._port.write(f"{command}\r".encode())
         deadline, confirmed, reply = time.monotonic() + self._timeout, False, ""
         while not confirmed or (answer and not reply):
-            line = self._hear(deadline)
+            line = self._heed(self._line(deadline))
             confirmed |= line == "*OK" or (command == "X" and line.startswith("*DONE"))
             if answer and re.fullmatch(answer, line):
                 reply = line
@@ -138,28 +132,27 @@ class EzoPh(_Ezo):
         return float(self._ask(f"RT,{self.celsius:.2f}", r"-?\d{1,2}\.\d{2,3}"))
 
 
-class EzoPump(_Ezo):
-    """Only ever given a volume, so it stops by itself whatever happens to this computer."""
-
+class EzoPump(_Ezo, EzoPumpBase):
     Settings = EzoPumpWiring
     model, first = "PMP", "X"
-    given: float | None = None  # litres of the last dose, once the pump has said that it is over
 
     def _greet(self) -> None:
         super()._greet()
         inverted = False
-        with suppress(_Refused):  # firmware without these commands has neither feature
+        with suppress(Refused):  # firmware without these commands has neither feature
             self._ask("Dstart,off")
-        with suppress(_Refused):
+        with suppress(Refused):
             inverted = self._ask("Invert,?", r"\?INVERT,[01]").endswith("1")
         if inverted:
             raise DeviceError("it is set to run backwards; send it `Invert` once from a serial terminal")
 
-    def _hear(self, deadline: float) -> str:
-        line = super()._hear(deadline)
+    def _heed(self, line: str) -> str:
+        if line.startswith("*UV,PUMPPWR"):
+            self._powered = False
+            return line
         if self.given is None and (done := re.fullmatch(rf"\*DONE,({_NUMBER})", line)):
             self.given = abs(float(done[1])) * ML
-        return line
+        return super()._heed(line)
 
     def running(self) -> bool:
         return self._ask("D,?", rf"\?D,(?:{_NUMBER}|-?\*),[01]").endswith("1")
@@ -169,8 +162,8 @@ class EzoPump(_Ezo):
         if self.running():
             raise DeviceError("it did not stop; cut its power")
 
-    def dispense(self, litres: float) -> None:
-        if not 0.0 < litres < math.inf:
-            raise DeviceError(f"a dose of {litres} L was not sent")
-        self.given = None
-        self._ask(f"D,{litres / ML:.2f}")
+    def _motor_volts(self) -> float:
+        return float(self._ask("PV,?", rf"\?PV,{_NUMBER}").partition(",")[2])
+
+    def _start(self, command: str) -> None:
+        self._ask(command)

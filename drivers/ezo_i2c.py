@@ -1,6 +1,5 @@
 """Atlas Scientific's EZO-pH, EZO-RTD and EZO-PMP, in I2C mode."""
 
-import math
 import re
 from contextlib import suppress
 from typing import ClassVar
@@ -8,7 +7,8 @@ from typing import ClassVar
 from pydantic import Field
 
 from phloop.drivers.base import Driver
-from phloop.drivers.errors import DeviceError
+from phloop.drivers.errors import DeviceError, Refused
+from phloop.drivers.ezo_pump import EzoPumpBase
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.i2c import I2cWiring
 from phloop.inputs.toml import BadKey
@@ -18,11 +18,6 @@ _NUMBER = r"-?\d+(?:\.\d+)?"
 _DONE, _REFUSED, _BUSY = 1, 2, 254  # the first byte of a reply
 _COMMAND_TIME, _POLL, _MAX_POLLS = 0.3, 0.05, 24  # so a command may take 1.5 s
 _NO_PROBE = -1023.0
-_LEAST_MOTOR_VOLTS = 10.0
-
-
-class _Refused(DeviceError):
-    pass
 
 
 class _EzoWiring(I2cWiring):
@@ -97,7 +92,7 @@ class _Ezo(Driver):
             raise DeviceError(f"no answer; {cure}") from None
         reply = self._reply()
         if reply[0] == _REFUSED:
-            raise _Refused("it refused a command")
+            raise Refused("it refused a command")
         if reply[0] != _DONE:
             raise DeviceError("it lost a command; check its supply, and that no other program uses it")
         # A Pi can set the top bit of a byte when the device stretches the clock.
@@ -132,19 +127,16 @@ class EzoRtd(_Ezo):
         return celsius
 
 
-class EzoPump(_Ezo):
-    """Only ever given a volume, so it stops by itself whatever happens to this computer."""
-
+class EzoPump(_Ezo, EzoPumpBase):
     Settings = PumpWiring
     model = "PMP"
-    given: float | None = None  # litres of a dose that was cut short, if the pump said; else all of it is counted
 
     def _prepare(self) -> None:
         self._ask("X")
         inverted = False
-        with suppress(_Refused):  # firmware without these commands has neither feature
+        with suppress(Refused):  # firmware without these commands has neither feature
             self._ask("Dstart,off")
-        with suppress(_Refused):
+        with suppress(Refused):
             inverted = self._ask("Invert,?", r"\?INVERT,([01])")[1] == "1"
         if inverted:
             raise DeviceError("it is set to run backwards; send it `Invert` once")
@@ -159,12 +151,9 @@ class EzoPump(_Ezo):
         if self.running():
             raise DeviceError("it did not stop; cut its power")
 
-    def dispense(self, litres: float) -> None:
-        if not 0.0 < litres < math.inf:
-            raise DeviceError(f"a dose of {litres} L was not sent")
-        self.given = None
-        if complaint := re.search(r"\*(MINVOL|TOOFAST|ER)", self._ask(f"D,{litres / ML:.2f}")[0]):
-            raise DeviceError(f"it refused a dose: {complaint[0]}")
-        volts = self._ask("PV,?", rf"\?PV,({_NUMBER})")[1]  # over I2C it volunteers nothing
-        if float(volts) < _LEAST_MOTOR_VOLTS:
-            raise DeviceError(f"the motor has no power ({volts} V); check its 12 V supply")
+    def _motor_volts(self) -> float:
+        return float(self._ask("PV,?", rf"\?PV,({_NUMBER})")[1])
+
+    def _start(self, command: str) -> None:
+        if complaint := re.search(r"\*(MINVOL|TOOFAST|ER)", self._ask(command)[0]):
+            raise Refused(f"it refused a dose: {complaint[0]}")

@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Hashable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ class Hardware:
     real_time = True  # False on a simulated clock, where no device takes any time
 
     def __init__(self) -> None:
-        self.connections: dict[str, Any] = {}  # by port, for the devices that share one
+        self.connections: dict[Hashable, Any] = {}  # by port or login, for the devices that share one
 
     def pause(self, seconds: float) -> None:
         if self.real_time:
@@ -53,6 +54,10 @@ class Hardware:
     def port(self, name: str) -> str:
         """The serial device or network address to open for the one that the rig file names."""
         return name
+
+    def web_server(self, address: str, secure: bool) -> tuple[str, bool]:
+        """The address to connect to for a plug, and whether with TLS."""
+        return self.port(address), secure
 
     def broker(self, address: str, sensor: str) -> str:
         """The MQTT broker to connect to for this sensor."""

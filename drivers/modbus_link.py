@@ -10,7 +10,7 @@ from typing import Any
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
-from phloop.drivers.errors import DeviceError
+from phloop.drivers.errors import DeviceError, Refused
 from phloop.drivers.modbus_wiring import ModbusWiring, tcp_address
 from phloop.drivers.serial_port import open_serial
 
@@ -23,11 +23,11 @@ _READS = {
     "discrete": "read_discrete_inputs",
 }
 _SINGLE_WRITES = (5, 6)
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS = 1, 2
+_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
 _REFUSALS = {
     _ILLEGAL_FUNCTION: "it has no such table; check `table`",
     _ILLEGAL_ADDRESS: "it has no such register; registers count from zero, so 40001 is 0",
-    3: "it refused the value; check full_scale",
+    _ILLEGAL_VALUE: "it refused the value; check full_scale",
     4: "it reports a failure of its own",
 }
 
@@ -105,7 +105,9 @@ class Link:
     @staticmethod
     def _accepted(reply: Any) -> Any:
         if reply.isError():
-            raise DeviceError(_REFUSALS.get(reply.exception_code, f"Modbus exception {reply.exception_code}"))
+            code = reply.exception_code  # after a higher one, the request may yet have been carried out
+            error = Refused if code <= _ILLEGAL_VALUE else DeviceError
+            raise error(_REFUSALS.get(code, f"Modbus exception {code}"))
         return reply
 
     def _ask(self, wiring: ModbusWiring) -> Any:

@@ -12,7 +12,7 @@ from phloop.inputs.errors import suggest
 from phloop.inputs.toml import BadKey
 from phloop.inputs.units import Frequency
 
-# For each motor, the channels of a TB6612's PWM, IN1 and IN2.
+# For each motor, the channels of a TB6612's PWM, IN1 and IN2. MotorKit has those of motors 1 and 3 the other way round.
 BOARDS = {
     "adafruit-motor": ((8, 10, 9), (13, 11, 12), (2, 4, 3), (7, 5, 6)),
     "waveshare-motor": ((0, 1, 2), (5, 3, 4)),
@@ -27,6 +27,7 @@ class PcaWiring(I2cWiring):
     address: int = Field(default=0x40, ge=0x40, le=0x77)
     board: str | None = None
     motor: int | None = None
+    reverse: bool = False
     channel: int | None = Field(default=None, ge=0, le=15)
     frequency: Frequency = Field(default=1000.0, ge=24.0, le=1526.0)
 
@@ -42,8 +43,8 @@ class PcaWiring(I2cWiring):
         if (self.board is None) == (self.channel is None):
             raise BadKey("channel", f"give either channel, or board ({', '.join(BOARDS)}) with motor")
         if self.board is None:
-            if self.motor is not None:
-                raise BadKey("motor", "goes with board, not with channel")
+            if self.motor is not None or self.reverse:
+                raise BadKey("reverse" if self.reverse else "motor", "goes with board, not with channel")
         elif self.board not in BOARDS:
             raise BadKey("board", f"unknown board {self.board!r}; {suggest(self.board, BOARDS)}")
         elif not 1 <= (self.motor or 0) <= len(BOARDS[self.board]):
@@ -52,8 +53,11 @@ class PcaWiring(I2cWiring):
 
     @property
     def channels(self) -> tuple[int, ...]:
-        """The one that sets the speed comes first."""
-        return BOARDS[self.board][(self.motor or 0) - 1] if self.board else (self.channel or 0,)
+        """The one that sets the speed comes first, and then the one that is high."""
+        if not self.board:
+            return (self.channel or 0,)
+        speed, one, other = BOARDS[self.board][(self.motor or 0) - 1]
+        return (speed, other, one) if self.reverse else (speed, one, other)
 
     @property
     def place(self) -> str:

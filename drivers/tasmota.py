@@ -6,7 +6,9 @@ from urllib.parse import quote, urlencode
 from pydantic import Field
 
 from phloop.drivers.errors import DeviceError
-from phloop.drivers.plug import Plug, PlugWiring
+from phloop.drivers.plug import LONGEST_TIMER, Plug, PlugWiring
+
+_PULSE_TIME = 10 * LONGEST_TIMER  # tenths of a second, as far as 111
 
 
 class TasmotaWiring(PlugWiring):
@@ -20,10 +22,9 @@ class Tasmota(Plug):
 
     def _command(self, command: str) -> dict[str, Any]:
         login = {"user": self._wiring.username, "password": self._password} if self._password else {}
-        status, _, body = self._request(f"/cm?{urlencode(login | {'cmnd': command}, quote_via=quote)}")
-        answer = self._decode(status, body)
+        answer = self._decode(self._request(f"/cm?{urlencode(login | {'cmnd': command}, quote_via=quote)}"))
         if "password" in str(answer.get("WARNING")):
-            raise self._wrong_password()
+            self._refuse_password()
         if answer.get("Command") == "Unknown":
             raise DeviceError(f"it does not know {command.split()[0]}; it needs Tasmota 13.4 or later")
         return answer
@@ -34,6 +35,9 @@ class Tasmota(Plug):
         if state not in ("ON", "OFF"):
             raise DeviceError("it answered neither ON nor OFF; check `relay`, and its StateText1 and StateText2")
         return state == "ON"
+
+    def is_on(self) -> bool:
+        return self._is_on_after(f"Power{self._wiring.relay}")
 
     def _switch_off(self) -> bool:
         return self._is_on_after(f"Power{self._wiring.relay} 0")
@@ -46,7 +50,7 @@ class Tasmota(Plug):
         for timer in timers if isinstance(timers, list) else []:
             if timer["Command"] == f"Power{relay} 0":
                 return True, max(timer["Remaining"], 0) / 1000.0
-        return self._is_on_after(f"Power{relay}"), None
+        return self.is_on(), None
 
     def _check_settings(self) -> None:
         self._command("TimedPower")
@@ -55,3 +59,19 @@ class Tasmota(Plug):
         # PowerOnState is for a power cut alone. After a crash the saved state comes back, and the timer does not.
         if self._command("SetOption0").get("SetOption0") != "OFF":
             raise DeviceError("after a restart it may come on with no timer; enter `SetOption0 0` in its console")
+        # Even so, an ESP8266 keeps its pins through a crash. At boot it arms PulseTime for a relay that it finds on,
+        # and SetOption63 would stop it looking.
+        self._store("SetOption63", 0, "OFF")
+        self._store(f"PulseTime{self._wiring.relay}", _PULSE_TIME, _PULSE_TIME)
+
+    def _setting(self, name: str) -> object:
+        value = self._command(name).get(name)
+        return value.get("Set") if isinstance(value, dict) else value
+
+    def _store(self, name: str, value: int, shown_as: object) -> None:
+        if self._setting(name) == shown_as:
+            return
+        self._command(f"{name} {value}")
+        self._command("SaveData")  # to flash, even where its owner has switched saving off
+        if self._setting(name) != shown_as:
+            raise DeviceError(f"after a restart it may stay on with no timer; enter `{name} {value}` in its console")

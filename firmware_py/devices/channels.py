@@ -6,7 +6,7 @@ import time
 from collections import OrderedDict
 from typing import Any
 
-from phloop.drivers.errors import NoReading, NoReadingYet, explain
+from phloop.drivers.errors import NoReading, NoReadingYet, Unfit, explain
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.registry import find_driver
 from phloop.firmware_py.rig.wiring import Device
@@ -76,7 +76,8 @@ class Channel:
         self._hardware, self._clock = hardware, clock
         self._driver: Any = None
         self._failure = ""
-        self.tried = self.closing = self._too_soon = False
+        self._error_kind: type[Exception] = Exception  # of that failure
+        self.tried = self.closing = False
         self.asked_at = -math.inf
 
     def request(self, urgent: bool = False) -> None:
@@ -89,16 +90,20 @@ class Channel:
         failure = "its bus has hung" if self.thread.hung else self._failure
         return failure and f"{self.wiring.place}: {failure}"
 
+    def _failed_with(self, kind: type[Exception]) -> bool:
+        return bool(self._failure) and issubclass(self._error_kind, kind) and not self.thread.hung
+
     def attempt(self) -> None:
         closing = self.closing
         try:
             if self.running or not closing:
                 self._driver = self._driver or self._driver_class(self.wiring, self._hardware)
+                self._driver.now = self._clock.now()
                 self._use(self._driver)
                 self._failure = ""
         except Exception as error:  # vendor libraries raise all sorts, and none may stop the other pumps
-            self._failure, self._too_soon = explain(error), isinstance(error, NoReadingYet)
-            if not isinstance(error, NoReading):
+            self._error_kind, self._failure = type(error), explain(error)
+            if not isinstance(error, NoReading | Unfit):
                 self._release()
         self.tried = True
         if closing:
@@ -127,14 +132,14 @@ class InputChannel(Channel):
     _latest: Reading | None = None
 
     def _use(self, driver: Any) -> None:
-        driver.celsius, driver.now = self.celsius, self._clock.now()
+        driver.celsius = self.celsius
         raw = driver.read()
         at = self._clock.now() if driver.measured_at is None or self.lasting else driver.measured_at
         self._latest = Reading(raw, at, "", raw)
 
     @property
     def awaits_first(self) -> bool:
-        return bool(self._failure) and self._too_soon and not self.thread.hung
+        return self._failed_with(NoReadingYet)
 
     def reading(self) -> Reading:
         """As the driver gave it."""

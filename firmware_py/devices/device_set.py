@@ -75,7 +75,11 @@ class _Pumps:
         for _ in range(2):  # the second try has a fresh connection
             self._stop_pumps()
             _wait_for([pump for pump in self._pumps.values() if not pump.tried], OPEN_WAIT)  # imports are slow
-            if not (problems := _in_words(_failures(self._pumps.values(), STOP_WAIT / 2))):
+            failures = _failures(self._pumps.values(), STOP_WAIT / 2)
+            for pump in self._pumps.values():
+                if pump.unfit and not pump.thread.busy_with(pump):  # it cannot run, but it has stopped
+                    failures.pop(pump.label, None)
+            if not (problems := _in_words(failures)):
                 break
         return problems
 

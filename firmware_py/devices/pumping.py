@@ -4,16 +4,17 @@ import math
 import threading
 from typing import Any
 
-from phloop.drivers.errors import DeviceError, NoTimer, Unreachable, explain
+from phloop.drivers.errors import NoTimer, Refused, Unfit, Unreachable, explain
 from phloop.drivers.hardware import Hardware
+from phloop.drivers.plug import LONGEST_TIMER
 from phloop.firmware_py.devices.channels import Channel, ConnectionThread
 from phloop.firmware_py.rig.wiring import Pump
 from phloop.firmware_py.signals import Clock, Order
 
 RETRY = 0.1  # seconds between tries at a pump that failed, or that waits for its opposite to stop
 SHORTEST_RUN = 1e-6  # seconds; less is what rounding leaves of an order that is done
-LONGEST_TIMER = 10  # seconds that a plug stays on with no word from here
-REFUSAL_PAUSE = 60.0  # seconds before a plug that would not switch on is asked again
+RESTART_RUN = 3.0 + LONGEST_TIMER  # seconds that a plug stays on if it restarts: its boot, and then its stored timer
+REFUSAL_PAUSE = 60.0  # seconds before a pump that would not start is asked again
 
 
 class PumpChannel(Channel):
@@ -28,6 +29,7 @@ class PumpChannel(Channel):
         self._stopped = False  # and has said so
         self._meter = threading.Lock()
         self._litres = self._flow = self._since = 0.0
+        self._refusal, self._refused_until = "", -math.inf
 
     def pumped(self) -> float:
         with self._meter:
@@ -66,7 +68,12 @@ class PumpChannel(Channel):
     @property
     def obeys(self) -> bool:
         """It answers, and if it should be still, it has said that it is."""
-        return not self.failure and bool(self._wanted or self._stopped)
+        return self.unfit or (not self.failure and bool(self._wanted or self._stopped))
+
+    @property
+    def unfit(self) -> bool:
+        """It has said that it is still, and cannot run. Its supply may be behind the cut-off, waiting for a beat."""
+        return self._stopped and self._failed_with(Unfit)
 
     def due(self, refresh: float) -> float:
         """When it must be written again, even with nothing new: a DAC or a PLC may have restarted."""
@@ -85,12 +92,31 @@ class PumpChannel(Channel):
         return wanted
 
     def _use(self, driver: Any) -> None:
-        order = self._allowed()
+        self._carry_out(driver)
+        # Only now, so that a pump that is unfit to run can still confirm a stop.
+        if self._clock.now() < self._refused_until:
+            raise Unfit(self._refusal)
+        driver.check()
+
+    def _keep_reporting(self, refusal: Exception) -> None:
+        """Or the stop that follows would clear the fault before anyone saw it. `check` repeats an `Unfit`."""
+        if not isinstance(refusal, Unfit):
+            pause = math.inf if isinstance(refusal, NoTimer) else REFUSAL_PAUSE
+            self._refusal, self._refused_until = explain(refusal), self._clock.now() + pause
+
+    def _carry_out(self, driver: Any) -> None:
+        order, before = self._allowed(), self._flow
         speed, flow = (order.setting, order.flow) if order else (0.0, 0.0)
         # Until the device answers it may be at the old speed or the new, so the faster is counted.
         self._count(max(flow, self._flow))
         self._stopped &= speed == 0.0
-        self._write(driver, speed)
+        try:
+            self._write(driver, speed)
+        except Refused as refusal:
+            self._count(before)
+            if speed:
+                self._keep_reporting(refusal)
+            raise
         self._count(flow)
         self._stopped = speed == 0.0
 
@@ -102,40 +128,38 @@ class TimedPumpChannel(PumpChannel):
     """For a plug, which is switched on for a few seconds at a time. Its own timer stops it if nothing else does."""
 
     _off_by = -math.inf  # so that an hour without Wi-Fi is not counted as an hour of dosing
-    _refusal, _refused_until = "", -math.inf
 
     def _seconds_run(self, now: float) -> float:
         return max(min(now, self._off_by) - self._since, 0.0)
-
-    def _use(self, driver: Any) -> None:
-        super()._use(driver)
-        # Only now, so that a plug that is unfit to run can still confirm a stop.
-        if self._clock.now() < self._refused_until:
-            raise DeviceError(self._refusal)
-        driver.check()
 
     def _write(self, driver: Any, speed: float) -> None:
         try:
             if speed:
                 self._switch_on(driver)
-            else:
-                driver.write(0.0)
-                self._off_by = self._clock.now()
+                return
+            if self._flow and self._since > self._off_by and driver.is_on():  # it has outlasted its timers
+                self._count_as_never_off()
+            driver.write(0.0)
+            self._off_by = self._clock.now()
         except Unreachable:
             raise
-        except Exception as error:
-            self._off_by = math.inf  # it answers, and does not obey
-            if speed:  # or the stop that follows would clear the fault before anyone saw it
-                pause = math.inf if isinstance(error, NoTimer) else REFUSAL_PAUSE
-                self._refusal, self._refused_until = explain(error), self._clock.now() + pause
+        except Exception as error:  # it answers, and does not obey
+            self._off_by = math.inf
+            if speed:
+                self._keep_reporting(error)
             raise
+
+    def _count_as_never_off(self) -> None:
+        with self._meter:
+            self._litres += self._flow * (self._since - self._off_by)
+            self._off_by = math.inf
 
     def _switch_on(self, driver: Any) -> None:
         now, stops_at = self._clock.now(), self.stops_at
         left = stops_at - now if stops_at < math.inf else 0.0  # it has been stopped this instant
         seconds = max(math.ceil(min(left, LONGEST_TIMER)), 1)
-        # If the request is lost, the earlier timer stands.
-        self._off_by = max(self._off_by, now + self.wiring.timeout + seconds)
+        # If the request is lost, the earlier timer stands. A plug that is out of reach may have restarted.
+        self._off_by = max(self._off_by, now + self.wiring.timeout + seconds + RESTART_RUN)
         driver.run_for(seconds)
 
     def due(self, refresh: float) -> float:
@@ -167,7 +191,7 @@ class BoundedPumpChannel(PumpChannel):
             self._flow, self._since = order.flow if order else 0.0, self._clock.now()
             self._dose = order.setting * order.flow / self.pump.max_flow if order else 0.0
 
-    def _use(self, driver: Any) -> None:
+    def _carry_out(self, driver: Any) -> None:
         order = self._allowed()
         if order and order == self._sent:
             driver.running()  # only to see that it is still there
@@ -179,7 +203,13 @@ class BoundedPumpChannel(PumpChannel):
         self._stopped = not order
         if order:
             self._sent = order
-            driver.dispense(order.setting)
+            try:
+                driver.dispense(order.setting)
+            except Refused as refusal:
+                self._settle(0.0, None)
+                self._stopped = True
+                self._keep_reporting(refusal)
+                raise
 
     def due(self, refresh: float) -> float:
         held_back = self._wanted and self._wanted != self._sent

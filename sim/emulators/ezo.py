@@ -116,7 +116,7 @@ class EzoPh(_Ezo):
 
 
 class EzoPump(_Ezo):
-    FAULTS = (*_Ezo.FAULTS, "no-motor-power")
+    FAULTS = (*_Ezo.FAULTS, "no-motor-power", "refuses")
     MODEL = "PMP"
     doses_at_power_up, inverted = False, False
     _began, _millilitres, _running = 0.0, 0.0, False
@@ -147,11 +147,15 @@ class EzoPump(_Ezo):
                 return [self._stop()]
             case ["D", "?"]:
                 return [f"?D,{self._reading()},{self._running:d}"]
+            case ["PV", "?"]:
+                return [f"?PV,{12.1 * (self.terminal.fault != 'no-motor-power'):.2f}"]
             case ["INVERT", "?"]:
                 return [f"?Invert,{self.inverted:d}"]
             case ["DSTART", "OFF"]:
                 self.doses_at_power_up = False
             case ["D", volume] if not self._running:  # what a real one does in mid-dose is not known
+                if self.terminal.fault == "refuses":
+                    return None
                 millilitres = math.inf if volume == "*" else float(volume)
                 if millilitres < 0.5:
                     return ["*MINVOL"]

@@ -75,14 +75,15 @@ class EzoRtdI2c(_Ezo):
 
 
 class EzoPumpI2c(_Ezo):
-    FAULTS = (*_Ezo.FAULTS, "no-motor-power")
+    FAULTS = (*_Ezo.FAULTS, "no-motor-power", "refuses")
     MODEL = "PMP"
     doses_at_power_up = inverted = False
     _began = _ends = _asked = 0.0
 
     def _answer(self, *words: str) -> str | None:
         now, rate = self.terminal.bench.catch_up(), self.terminal.device.max_flow / ML
-        running, powered = now < self._ends - 1e-9, self.terminal.fault != "no-motor-power"
+        fault = self.terminal.fault
+        running, powered = now < self._ends - 1e-9, fault != "no-motor-power"
         if not running:
             self.terminal.drive(0.0)
         match words:
@@ -99,8 +100,8 @@ class EzoPumpI2c(_Ezo):
             case ["DSTART", "OFF"]:
                 self.doses_at_power_up = False
                 return ""
-            case ["D", volume] if not running and float(volume) >= 0.5:
+            case ["D", volume] if powered and not running and float(volume) >= 0.5 and fault != "refuses":
                 self._asked, self._began, self._ends = float(volume), now, now + float(volume) / rate
-                self.terminal.drive(float(powered), self._ends - now)
+                self.terminal.drive(1.0, self._ends - now)
                 return ""
         return None

@@ -14,8 +14,9 @@ from phloop.sim.emulators.i2c import Ads1115, I2cBus, Mcp4725
 from phloop.sim.emulators.modbus import ModbusServer
 from phloop.sim.emulators.mqtt import MqttBroker
 from phloop.sim.emulators.pca9685 import Pca9685
-from phloop.sim.emulators.plugs import Shelly, Tasmota
+from phloop.sim.emulators.shelly import Shelly
 from phloop.sim.emulators.sysfs import Ds18b20, PwmChip
+from phloop.sim.emulators.tasmota import Tasmota
 
 _I2C_CHIPS = {
     "ads1115": Ads1115,
@@ -75,6 +76,10 @@ class EmulatedHardware(Hardware):
 
     def port(self, name: str) -> str:
         return self._ports[name].address
+
+    def web_server(self, address: str, secure: bool) -> tuple[str, bool]:
+        """An emulated plug has no certificate unless it is given one."""
+        return self.port(address), secure and bool(self._ports[address].tls)
 
     def broker(self, address: str, sensor: str) -> str:
         return self.port(sensor)

@@ -10,7 +10,7 @@ from phloop.firmware_py.rig.wiring import Interlock
 from phloop.sim.emulators.bench import Terminal
 
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 5: "coil", 6: "holding", 16: "holding"}
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _DEVICE_FAILURE = 1, 2, 4
+_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _DEVICE_FAILURE = 1, 2, 3, 4
 
 
 class _Connection(socketserver.StreamRequestHandler):
@@ -37,7 +37,7 @@ def _words(terminal: Terminal) -> list[int]:
 
 
 class ModbusServer(socketserver.ThreadingTCPServer):
-    FAULTS = ("silent", "refuses", "all-ones", "all-zeros")
+    FAULTS = ("silent", "refuses", "refuses-speed", "all-ones", "all-zeros")
     daemon_threads, block_on_close = True, False
 
     def __init__(self) -> None:
@@ -82,6 +82,8 @@ class ModbusServer(socketserver.ThreadingTCPServer):
     def _write(terminal: Terminal, request: bytes) -> bytes:
         wiring, data = terminal.wiring, request[6:] if request[0] == 16 else request[3:]
         count = wiring.decode(list(struct.unpack(f">{len(data) // 2}H", data)))
+        if terminal.fault == "refuses-speed" and count != wiring.zero:
+            return bytes([request[0] | 0x80, _ILLEGAL_VALUE])
         terminal.drive(min(max((count - wiring.zero) / (wiring.full_scale - wiring.zero), 0.0), 1.0))
         return request[:5]
 

@@ -1,11 +1,10 @@
-"""Tasmota and Shelly devices, as HTTP servers on loopback. Their timers run on the plant's clock."""
+"""What Tasmota and Shelly devices share: relays whose timers run on the plant's clock, and a web server on loopback."""
 
-import base64
-import hashlib
 import json
 import math
-import re
+import socket
 import socketserver
+import ssl
 import threading
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler
@@ -14,8 +13,11 @@ from urllib.parse import parse_qsl, urlsplit
 
 from phloop.sim.emulators.bench import Terminal
 
+BOOT_TIME, JOIN_TIME = 2.0, 8.0  # seconds from a restart until the firmware runs, and until it is on the network
+_TLS_HELLO = b"\x16"
 
-class _Relay:
+
+class Relay:
     def __init__(self, terminal: Terminal) -> None:
         self.terminal, self.timer, self._until = terminal, math.inf, -math.inf
 
@@ -39,50 +41,79 @@ class _Relay:
 
 
 class _Request(BaseHTTPRequestHandler):
-    server: "_Plug"
+    server: "Plug"
+    protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
 
     def do_GET(self) -> None:
-        plug, url = self.server, urlsplit(self.path)
-        if plug.has("unplugged"):
-            return
-        query = dict(parse_qsl(url.query))
-        answer, status = None, 401
-        if not plug.password or plug.admits(self.path, query, self.headers.get("Authorization", "")):
-            answer = plug.answer(url.path, query)
-            status = 404 if answer is None else 200
+        plug, url, secure = self.server, urlsplit(self.path), isinstance(self.connection, ssl.SSLSocket)
+        self.close_connection = True
+        with plug.lock:
+            if plug.has("unplugged") or plug.now() < plug.back_at:
+                return
+            query, answer = dict(parse_qsl(url.query)), None
+            if plug.tls and not secure:
+                status, headers = 307, {"Location": f"https://{self.headers['Host']}{self.path}"}
+            else:
+                status, headers = plug.admit(self.path, query, self.headers.get("Authorization", ""))
+            if status == 200 and (answer := plug.answer(url.path, query)) is None:
+                status = 404
         if plug.has("silent"):
             return
-        with suppress(OSError):
-            self.send_response(status)
-            if status == 401:
-                self.send_header("WWW-Authenticate", plug.challenge())
-            self.end_headers()
-            self.wfile.write(b"<html>" if plug.has("garbage") else json.dumps(answer).encode())
+        body = b"<html>" if plug.has("garbage") else json.dumps(answer).encode()
+        self.close_connection = not secure or plug.has("hangs-up")
+        self.send_response(status)
+        for name, value in (headers | {"Content-Length": str(len(body))}).items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
         """A path may hold a password."""
 
 
-class _Plug(socketserver.TCPServer):
-    FAULTS: tuple[str, ...] = ("silent", "garbage", "locked", "no-timer", "restores")
+class Plug(socketserver.ThreadingTCPServer):
+    FAULTS: tuple[str, ...] = ("silent", "garbage", "locked", "no-timer", "restores", "stores-nothing", "hangs-up")
+    daemon_threads, block_on_close = True, False
     password = ""
+    tls: ssl.SSLContext | None = None  # with one, its one port speaks HTTPS too, and redirects HTTP to that
+    handshakes, back_at = 0, -math.inf
 
     def __init__(self) -> None:
         super().__init__(("127.0.0.1", 0), _Request)
-        self.address = f"127.0.0.1:{self.server_address[1]}"
-        self.relays: dict[str, _Relay] = {}
+        self.address, self.lock = f"127.0.0.1:{self.server_address[1]}", threading.Lock()
+        self.relays: dict[str, Relay] = {}
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
+    def finish_request(self, request: Any, client_address: Any) -> None:
+        with suppress(OSError):
+            if self.tls and request.recv(1, socket.MSG_PEEK) == _TLS_HELLO:
+                self.handshakes += 1
+                request = self.tls.wrap_socket(request, server_side=True)
+            with request:
+                super().finish_request(request, client_address)
+
     def attach(self, terminal: Terminal) -> None:
-        self.relays[str(terminal.wiring.relay)] = _Relay(terminal)
+        self.relays[str(terminal.wiring.relay)] = Relay(terminal)
 
     def has(self, fault: str) -> bool:
         return any(relay.terminal.fault == fault for relay in self.relays.values())
 
-    def challenge(self) -> str:
-        return 'Basic realm="plug"'
+    def now(self) -> float:
+        return next(iter(self.relays.values())).terminal.bench.catch_up()
 
-    def admits(self, path: str, query: dict[str, str], authorization: str) -> bool:
+    def restart(self) -> None:
+        """A crash or an update, with the power on. The relays keep their level, and their running timers are lost."""
+        self.back_at = self.now() + JOIN_TIME
+        for relay in self.relays.values():
+            if relay.on:
+                seconds = self._timer_at_boot(relay)
+                relay.switch(True, seconds and BOOT_TIME + seconds)
+
+    def _timer_at_boot(self, relay: Relay) -> float:
+        raise NotImplementedError
+
+    def admit(self, path: str, query: dict[str, str], authorization: str) -> tuple[int, dict[str, str]]:
+        """The status and headers that its login gives."""
         raise NotImplementedError
 
     def answer(self, path: str, query: dict[str, str]) -> dict[str, Any] | None:
@@ -91,83 +122,3 @@ class _Plug(socketserver.TCPServer):
     def close(self) -> None:
         self.shutdown()
         self.server_close()
-
-
-class Tasmota(_Plug):
-    FAULTS = (*_Plug.FAULTS, "old-firmware", "saves-state")
-
-    def admits(self, path: str, query: dict[str, str], authorization: str) -> bool:
-        return (query.get("user"), query.get("password")) == ("admin", self.password)
-
-    def answer(self, path: str, query: dict[str, str]) -> dict[str, Any] | None:
-        if path != "/cm" or not (words := re.fullmatch(r"([A-Za-z]+)(\d*) ?(\d*)", query.get("cmnd", ""))):
-            return None
-        name, index, value = words.groups()
-        if name == "PowerOnState":
-            return {name: 3 if self.has("restores") else 0}
-        if (name, index) == ("SetOption", "0"):
-            return {"SetOption0": "ON" if self.has("saves-state") else "OFF"}
-        if name not in ("Power", "TimedPower") or (name == "TimedPower" and self.has("old-firmware")):
-            return {"Command": "Unknown"}
-        if name == "TimedPower" and not index:
-            left = {key: relay.remaining for key, relay in self.relays.items() if relay.has_timer}
-            return {name: [{"Remaining": int(1e3 * left[key]), "Command": f"Power{key} 0"} for key in left] or "Empty"}
-        if not (relay := self.relays.get(index)):
-            return {"Command": "Error"}
-        if value and name == "Power":
-            relay.switch(value == "1")
-        elif value:
-            relay.switch(True, max(int(value), 50) / 1000.0)
-        return {"POWER" if list(self.relays) == ["1"] else f"POWER{index}": "ON" if relay.on else "OFF"}
-
-
-class Shelly(_Plug):
-    FAULTS = (*_Plug.FAULTS, "auto-on")
-    generation, nonce = 2, "60dc59c6"
-
-    def challenge(self) -> str:
-        digest = f'Digest qop="auth", realm="shelly", nonce="{self.nonce}", algorithm=SHA-256'
-        return super().challenge() if self.generation == 1 else digest
-
-    def admits(self, path: str, query: dict[str, str], authorization: str) -> bool:
-        def sha(text: str) -> str:
-            return hashlib.sha256(text.encode()).hexdigest()
-
-        if path == "/shelly":
-            return True
-        if self.generation == 1:
-            return authorization == "Basic " + base64.b64encode(f"admin:{self.password}".encode()).decode()
-        said = dict(re.findall(r'(\w+)="?([^",]*)', authorization))
-        secret, request = sha(f"admin:shelly:{self.password}"), sha(f"GET:{path}")
-        expected = sha(f"{secret}:{self.nonce}:{said.get('nc')}:{said.get('cnonce')}:auth:{request}")
-        return said.get("response") == expected
-
-    def answer(self, path: str, query: dict[str, str]) -> dict[str, Any] | None:
-        if path == "/shelly":
-            return {"type": "SHPLG-S"} if self.generation == 1 else {"gen": self.generation}
-        return self._first_generation(path, query) if self.generation == 1 else self._call(path, query)
-
-    def _first_generation(self, path: str, query: dict[str, str]) -> dict[str, Any] | None:
-        page, _, index = path.rpartition("/")
-        if not (relay := self.relays.get(index)) or page not in ("/relay", "/settings/relay"):
-            return None
-        if page == "/settings/relay":
-            return {"default_state": "last" if self.has("restores") else "off", "auto_on": 60.0 * self.has("auto-on")}
-        if "turn" in query:
-            relay.switch(query["turn"] == "on", int(query.get("timer", 0)))
-        return {"ison": relay.on, "has_timer": relay.has_timer, "timer_duration": relay.timer if relay.has_timer else 0}
-
-    def _call(self, path: str, query: dict[str, str]) -> dict[str, Any] | None:
-        if not (relay := self.relays.get(query.get("id", ""))):
-            return None
-        match path:
-            case "/rpc/Switch.GetConfig":
-                state = "restore_last" if self.has("restores") else "off"
-                return {"initial_state": state, "auto_on": self.has("auto-on")}
-            case "/rpc/Switch.GetStatus":
-                return {"output": relay.on} | ({"timer_duration": relay.timer} if relay.has_timer else {})
-            case "/rpc/Switch.Set":
-                was_on = relay.on
-                relay.switch(query["on"] == "true", float(query.get("toggle_after", 0)))
-                return {"was_on": was_on}
-        return None

@@ -71,5 +71,4 @@ def test_an_inverted_pump_is_not_run_and_a_dead_motor_is_reported():
         rigged.chips["pumps.base"].inverted = False
         rigged.emulator.break_device("base", "no-motor-power")
         rigged.devices.off()
-        rigged.drive(100.0)
         assert "the motor has no power" in rigged.devices.sense().device_faults[0]

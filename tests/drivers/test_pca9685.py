@@ -1,5 +1,9 @@
 """Adafruit's library on an emulated chip. What every pump must do is in test_pumps.py."""
 
+import os
+import subprocess
+import sys
+
 import pytest
 from support_devices import ACID, Rigged
 
@@ -43,6 +47,23 @@ def test_a_motor_is_on_the_channels_that_its_maker_uses(board, address, motor, p
         assert {channel: chip.duty(channel) for channel in range(16) if chip.duty(channel)} == {pwm: 0.5, in1: 1.0}
         rigged.drive(0.0)
         assert not any(map(chip.duty, range(16)))
+
+
+@pytest.mark.parametrize(("motor", "pwm", "positive"), [(1, 8, 9), (3, 2, 3)])  # from adafruit_motorkit.py
+def test_reverse_turns_motors_1_and_3_the_way_that_motorkit_calls_forward(motor, pwm, positive):
+    with pca(MOTOR | {"motor": motor, "reverse": True}) as rigged:
+        rigged.drive(50.0)
+        duties = {channel: rigged.chips["pumps.base"].duty(channel) for channel in range(16)}
+        assert {channel: duty for channel, duty in duties.items() if duty} == {pwm: 0.5, positive: 1.0}
+
+
+@pytest.mark.parametrize("board", ["RASPBERRY_PI_4B", "RASPBERRY_PI_5"])
+def test_adafruits_libraries_load_on_a_pi_with_only_what_is_declared(board):
+    libraries = "adafruit_pca9685, adafruit_mcp4725, adafruit_ads1x15, adafruit_extended_bus"
+    on_a_pi = os.environ | {"BLINKA_FORCEBOARD": board, "BLINKA_FORCECHIP": "BCM2XXX"}
+    words = [sys.executable, "-c", f"import phloop.drivers.i2c, {libraries}"]
+    done = subprocess.run(words, env=on_a_pi, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_two_pumps_on_a_chip_that_was_left_inverted_and_running_are_stopped_and_then_run_apart():
@@ -89,6 +110,7 @@ def test_a_stop_that_does_not_reach_the_register_is_reported():
         ({}, None, "give either channel, or board"),
         (MOTOR | {"channel": 1}, None, "give either channel, or board"),
         ({"channel": 1, "motor": 1}, None, "motor: goes with board"),
+        ({"channel": 1, "reverse": True}, None, "reverse: goes with board"),
         ({"board": "adafruit-moter", "motor": 1}, None, "did you mean adafruit-motor"),
         ({"board": "waveshare-motor", "motor": 3}, None, "motor: must be from 1 to 2"),
         ({"board": "waveshare-motor"}, None, "motor: must be from 1 to 2"),

@@ -40,6 +40,8 @@ class Driver:
     def running(self):
         return self.busy
 
+    is_on = running
+
     def halt(self):
         self.write("halt")
         self.busy = False
@@ -237,7 +239,7 @@ def test_a_plugs_timer_covers_the_dose_in_whole_seconds_up_to_ten_and_is_renewed
 
 
 @pytest.mark.parametrize("stopped", [True, False])
-@pytest.mark.parametrize(("error", "seconds"), [(Unreachable, 12.0), (DeviceError, 100.0)])
+@pytest.mark.parametrize(("error", "seconds"), [(Unreachable, 25.0), (DeviceError, 100.0)])
 def test_a_plug_is_counted_until_its_timer_ends_if_out_of_reach_and_without_end_if_it_disobeys(error, seconds, stopped):
     def fail(level):
         raise error("trouble")
@@ -248,7 +250,7 @@ def test_a_plug_is_counted_until_its_timer_ends_if_out_of_reach_and_without_end_
     for moment in (101.0, 150.0, 200.0):
         clock.sleep_until(moment)
         pump.stop()
-    assert (pump.pumped(), pump.running) == (2.0 * seconds, True)  # 12 s is the timer and the timeout
+    assert (pump.pumped(), pump.running) == (2.0 * seconds, True)  # the timeout, the timer, a boot, the timer
 
 
 @pytest.mark.parametrize(("error", "tried_again"), [(DeviceError, True), (NoTimer, False)])
