@@ -58,7 +58,7 @@ def main(args: argparse.Namespace) -> int:
     rigs = _real_rigs(args, folder)
     problems += stop_pumps(rigs, folder)
     problems += [] if args.once or folder.is_dir() else latch_off(folder)
-    if not is_locked(folder) and (elsewhere := next(filter(None, map(holder, rigs)), None)):
+    if not is_locked(folder) and (elsewhere := next(filter(None, (holder(rig, look_up=True) for rig in rigs)), None)):
         problems.append(f"a controller with --state {elsewhere} will start the pumps again; use that folder")
     if args.once:
         with suppress(NoAnswer):

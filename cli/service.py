@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import suppress
+from itertools import chain, count
 from pathlib import Path
 
 from phloop.cli.options import add_state
@@ -152,13 +153,25 @@ def _require_systemd() -> None:
         raise RunError(f"{UNITS} cannot be written; use sudo, or --print")
 
 
+def _name(rig: Path) -> str:
+    """That of the unit that already runs this rig file; else its file's, with its folder's if that is taken."""
+    for unit in sorted(UNITS.glob("phloop-*.service")):
+        with suppress(OSError):
+            if f" run {_word(rig.resolve())} " in unit.read_text(errors="replace"):
+                return unit.stem
+    both = f"{rig.resolve().parent.name}-{rig.stem}"
+    words = chain((rig.stem, both), (f"{both}-{number}" for number in count(2)))
+    names = ("phloop-" + re.sub(r"[^\w-]", "_", word, flags=re.ASCII) for word in words)
+    return next(name for name in names if not os.path.lexists(UNITS / f"{name}.service"))
+
+
 def main(args: argparse.Namespace) -> int:
-    name = "phloop-" + re.sub(r"[^\w-]", "_", args.rig.stem, flags=re.ASCII)
+    name = _name(args.rig)
     path = UNITS / f"{name}.service"
     if args.remove:
         _require_systemd()
         if not path.exists():
-            raise InputError(f"there is no {path}")
+            raise InputError(f"no unit in {UNITS} runs {args.rig.resolve()}; name the file as it was installed")
         _systemctl("disable", "--now", path.name)
         path.unlink()
         _systemctl("daemon-reload")
@@ -175,8 +188,6 @@ def main(args: argparse.Namespace) -> int:
         note(f"Without --print this is installed as {path}. To undo that: {undo}")
         return 0
     _require_systemd()
-    if path.exists() and f" run {_word(args.rig.resolve())} " not in path.read_text():
-        raise InputError(f"{path} runs another rig file of the same name; rename this one, or use --remove first")
     if not state.exists():
         make_folder(state)
         os.chown(state, user.pw_uid, user.pw_gid)

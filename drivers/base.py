@@ -1,6 +1,7 @@
 """What every driver has in common. A driver opens in its constructor, may block up to a deadline, and raises."""
 
 import math
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from phloop.drivers.hardware import Hardware
@@ -14,6 +15,7 @@ class Wiring(Table):
     bounded: ClassVar[bool] = False  # a pump that is given a volume, and stops by itself
     timed: ClassVar[bool] = False  # a pump that is switched on for some seconds, and off by its own timer
     min_dose: ClassVar[str] = "0 mL"
+    least_period: ClassVar[float] = 0.0  # seconds; at a shorter one, a pump loses much of each dose to its commands
 
     @property
     def connection(self) -> str:
@@ -24,6 +26,14 @@ class Wiring(Table):
     def place(self) -> str:
         """Where it is plugged in, in words. No two devices may have the same place."""
         return self.connection
+
+    def aliases(self, addresses: Callable[[str], list[str]]) -> list[str]:
+        """Its place as another rig file might give it. `addresses` looks up a host."""
+        return []
+
+    def for_period(self, period: float) -> "Wiring":
+        """With the defaults that follow from the control period."""
+        return self
 
     @property
     def steps(self) -> int:

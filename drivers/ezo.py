@@ -1,7 +1,9 @@
 """Atlas Scientific's EZO-pH circuit and EZO-PMP pump, on a serial port."""
 
+import os
 import re
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import ClassVar
 
@@ -35,6 +37,9 @@ class EzoWiring(Wiring):
     @property
     def connection(self) -> str:
         return self.port
+
+    def aliases(self, addresses: Callable[[str], list[str]]) -> list[str]:
+        return [os.path.realpath(self.port)]
 
 
 class EzoPhWiring(EzoWiring):

@@ -46,6 +46,7 @@ class RtdWiring(_EzoWiring):
 
 class PumpWiring(_EzoWiring):
     bounded: ClassVar[bool] = True
+    least_period: ClassVar[float] = 5.0
     min_dose: ClassVar[str] = "0.5 mL"
     address: int = Field(default=103, ge=1, le=127)
 

@@ -1,8 +1,10 @@
 """The rig file's keys for a Modbus device: where its register is, and how a number is laid out in it."""
 
 import math
+import os
 import struct
 import warnings
+from collections.abc import Callable
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
@@ -65,6 +67,14 @@ class ModbusWiring(Wiring):
     def place(self) -> str:
         kind = self.table if self.is_bit else f"{self.table} register"
         return f"{self.connection} unit {self.unit_id} {kind} {self.register}"
+
+    def aliases(self, addresses: Callable[[str], list[str]]) -> list[str]:
+        address = tcp_address(self.port)
+        ports = [os.path.realpath(self.port)]
+        if address:
+            ports = [f"tcp://{f'[{host}]' if ':' in host else host}:{address[1]}" for host in addresses(address[0])]
+        registers = range(self.register, self.register + self.words)
+        return [self.model_copy(update={"port": port, "register": each}).place for port in ports for each in registers]
 
     @property
     def is_bit(self) -> bool:

@@ -24,7 +24,7 @@ class MqttWiring(BrokerKeys, Wiring):
     slow: ClassVar[bool] = True
     topic: str = Field(min_length=1, max_length=256)
     field: str | None = Field(default=None, min_length=1)  # in a JSON message, with dots between its levels
-    max_age: Duration = Field(default=30.0, ge=3.0, le=600.0)
+    max_age: Duration = Field(default=30.0, ge=3.0, le=86400.0)
     password_variable: str = Field(default=PASSWORD_VARIABLE, pattern=r"^PHLOOP_[A-Z0-9_]+$")
     timeout: Duration = Field(default=2.0, ge=0.01, le=2.0)
 
@@ -39,9 +39,14 @@ class MqttWiring(BrokerKeys, Wiring):
         host, port = self.endpoint()
         return f"{host}:{port} topic {self.topic}{f' field {self.field}' if self.field else ''}"
 
+    def for_period(self, period: float) -> Self:
+        if "max_age" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"max_age": max(self.max_age, 2.0 * period + 3.0)})  # as the guard allows
+
     @property
     def longest_gap(self) -> float:
-        return self.max_age / 3.0
+        return min(self.max_age, _KEEPALIVE) / 3.0
 
 
 def parse_payload(payload: bytes, field: str | None) -> float:

@@ -1,5 +1,6 @@
 """A pump on a PCA9685: on one PWM channel, or on a motor board, where three channels work an H-bridge."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -62,6 +63,9 @@ class PcaWiring(I2cWiring):
     @property
     def place(self) -> str:
         return f"{super().place} {f'motor {self.motor}' if self.board else f'channel {self.channel}'}"
+
+    def aliases(self, addresses: Callable[[str], list[str]]) -> list[str]:
+        return [self.model_copy(update={"board": None, "channel": each}).place for each in self.channels]
 
     @property
     def steps(self) -> int:

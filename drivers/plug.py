@@ -5,6 +5,7 @@ import math
 import os
 import re
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
@@ -70,6 +71,11 @@ class PlugWiring(Wiring):
     @property
     def place(self) -> str:
         return f"{self.connection} relay {self.relay}"
+
+    def aliases(self, addresses: Callable[[str], list[str]]) -> list[str]:
+        name, _, port = self.connection.partition(":")
+        port = "80" if port == "443" else port  # one plug answers on both
+        return [f"{host}:{port} relay {self.relay}" for host in (name, *addresses(name))]
 
     @property
     def steps(self) -> int:

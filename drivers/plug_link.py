@@ -63,7 +63,7 @@ class SecureLink(Link):
         """Gives the fingerprint of the certificate that it shows."""
         self._connection = http.client.HTTPSConnection(self._address, timeout=self._timeout, context=context)
         self._connection.connect()
-        return hashlib.sha256(self._connection.sock.getpeercert(binary_form=True)).hexdigest()
+        return hashlib.sha256(self._connection.sock.getpeercert(binary_form=True) or b"").hexdigest()
 
     def _open(self) -> None:
         try:

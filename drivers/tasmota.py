@@ -1,11 +1,12 @@
 """A pump or valve on a relay of a Tasmota device."""
 
+from contextlib import suppress
 from typing import Any
 from urllib.parse import quote, urlencode
 
 from pydantic import Field
 
-from phloop.drivers.errors import DeviceError
+from phloop.drivers.errors import DeviceError, Refused
 from phloop.drivers.plug import LONGEST_TIMER, Plug, PlugWiring
 
 _PULSE_TIME = 10 * LONGEST_TIMER  # tenths of a second, as far as 111
@@ -26,7 +27,7 @@ class Tasmota(Plug):
         if "password" in str(answer.get("WARNING")):
             self._refuse_password()
         if answer.get("Command") == "Unknown":
-            raise DeviceError(f"it does not know {command.split()[0]}; it needs Tasmota 13.4 or later")
+            raise Refused(f"it does not know {command.split()[0]}; it needs Tasmota 13.4 or later")
         return answer
 
     def _is_on_after(self, command: str) -> bool:
@@ -60,18 +61,21 @@ class Tasmota(Plug):
         if self._command("SetOption0").get("SetOption0") != "OFF":
             raise DeviceError("after a restart it may come on with no timer; enter `SetOption0 0` in its console")
         # Even so, an ESP8266 keeps its pins through a crash. At boot it arms PulseTime for a relay that it finds on,
-        # and SetOption63 would stop it looking.
-        self._store("SetOption63", 0, "OFF")
-        self._store(f"PulseTime{self._wiring.relay}", _PULSE_TIME, _PULSE_TIME)
+        # and either of these options would stop it looking.
+        self._store("SetOption63", 0)
+        with suppress(Refused):  # by a build without that delay
+            self._store("SetOption47", 0)
+        self._store(f"PulseTime{self._wiring.relay}", _PULSE_TIME)
 
     def _setting(self, name: str) -> object:
         value = self._command(name).get(name)
         return value.get("Set") if isinstance(value, dict) else value
 
-    def _store(self, name: str, value: int, shown_as: object) -> None:
-        if self._setting(name) == shown_as:
+    def _store(self, name: str, value: int) -> None:
+        shown_as = value or "OFF"
+        if self._setting(name) in (value, shown_as):
             return
         self._command(f"{name} {value}")
         self._command("SaveData")  # to flash, even where its owner has switched saving off
-        if self._setting(name) != shown_as:
+        if self._setting(name) not in (value, shown_as):
             raise DeviceError(f"after a restart it may stay on with no timer; enter `{name} {value}` in its console")

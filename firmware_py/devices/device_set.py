@@ -16,7 +16,7 @@ from phloop.firmware_py.signals import Clock, Command, Reading, Senses
 from phloop.firmware_py.system.clock import SystemClock
 
 REFRESH = 1.0  # seconds between visits to every sensor and pump, however long the period
-INTERLOCK_POLL = 0.1  # while a pump runs
+INTERLOCK_POLL = 0.1  # while a pump or the mixer runs
 BEAT = 0.25  # seconds between the heartbeat's edges, or a period if that is shorter
 SENSE_WAIT = 0.1
 STOP_WAIT = 3.0
@@ -46,7 +46,7 @@ class _Pumps:
     """The pumps alone. Making it stops them."""
 
     def __init__(self, rig: Rig, clock: Clock, hardware: Hardware | None) -> None:
-        self._clock, self._hardware = clock, hardware or Hardware()
+        self._clock, self._hardware, self._period = clock, hardware or Hardware(), rig.control.period
         self._threads: dict[str, ConnectionThread] = {}
         self._channels: list[Channel] = []
         self._pumps = {
@@ -60,6 +60,7 @@ class _Pumps:
         self._stop_pumps()
 
     def _add(self, kind: type[AnyChannel], label: str, device: Device) -> AnyChannel:
+        device = device.model_copy(update={"wiring": device.wiring.for_period(self._period)})
         name = device.wiring.connection
         if name not in self._threads:
             self._threads[name] = ConnectionThread(name, threaded=self._hardware.real_time)
@@ -106,7 +107,7 @@ class Devices(_Pumps):
     ) -> None:
         check_wiring(rig)
         super().__init__(rig, clock, hardware)
-        self._period, self._celsius = rig.control.period, rig.tank.temperature
+        self._celsius = rig.tank.temperature
         self._refresh = REFRESH if self._hardware.real_time else math.inf
         self.calibrations = calibrations or Calibrations()
         self._outputs = {name: self._add(OutputChannel, f"{name} output", out) for name, out in rig.outputs if out}
@@ -228,8 +229,10 @@ class Devices(_Pumps):
         """End pulses and expired doses, and keep slow devices going. Call it again by the time that it gives."""
         self._end_doses(now)
         dosing = [pump for pump in self._pumps.values() if pump.stops_at < math.inf]
-        if dosing and (tripped := self._open_interlocks()):
+        moving = dosing or self._mixing
+        if moving and (tripped := self._open_interlocks()):
             self._tripped |= tripped
+            self._mix(False)
             for pump in dosing:
                 pump.stop()
         if self._mixing and now >= self._ticking_until:
@@ -241,7 +244,7 @@ class Devices(_Pumps):
             due = min(due, pump.due(self._refresh))
         for channel in self._polled:
             usual = min(self._refresh, channel.wiring.longest_gap)
-            interval = INTERLOCK_POLL if dosing and channel in self._interlocks else usual
+            interval = INTERLOCK_POLL if moving and channel in self._interlocks else usual
             if now >= channel.asked_at + interval:
                 self._ask(channel)
             due = min(due, channel.asked_at + interval)

@@ -72,6 +72,9 @@ def wiring_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
         if device.kind == "pump" and pin is not None and (pin in PULLED_UP) != getattr(wiring, "active_low", False):
             pull, cure = ("high", "pull-down") if pin in PULLED_UP else ("low", "pull-up")
             yield key, f"GPIO{pin} is pulled {pull} at power-up, which may run the pump; fit a 4.7 kohm {cure}"
+        if rig.control.period < wiring.least_period:
+            cure = f"set control.period to {format_duration(wiring.least_period)} or more"
+            yield key, f"its commands take much of each period, so it gives less than it is asked for; {cure}"
         if amplifier := wiring.amplifier():
             top = amplifier[0] + 7.0 * abs(amplifier[1])
             if top > 3.3:

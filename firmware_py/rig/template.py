@@ -79,7 +79,7 @@ COMMENTS = {
     "relay": "which one, if the plug has several",
     "broker": "such as mqtt://192.168.1.5",
     "topic": "on which the pH is published, once a period or more",
-    "field": "of a JSON message, such as EZOpH.pH; none for a bare number",
+    "field": "of a JSON message, such as EZO.pH; none for a bare number",
     "address": "on I2C bus 1",
 }
 _HEAD = "# A phloop rig. Quantities carry their units. After any change, run `phloop check`."

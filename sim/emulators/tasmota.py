@@ -28,8 +28,8 @@ class Tasmota(Plug):
         return _seconds(self.settings.get(f"PulseTime{relay.terminal.wiring.relay}", 0))
 
     def _timer_at_boot(self, relay: Relay) -> float:
-        """With SetOption63 it does not read the pin, and so does not know that the relay is on."""
-        return 0.0 if self.settings.get("SetOption63") else self._pulse_time(relay)
+        """With SetOption63 or 47 it does not read the pin, and so does not know that the relay is on."""
+        return 0.0 if self.settings.get("SetOption63") or self.settings.get("SetOption47") else self._pulse_time(relay)
 
     def admit(self, path: str, query: dict[str, str], authorization: str) -> tuple[int, dict[str, str]]:
         admitted = not self.password or (query.get("user"), query.get("password")) == ("admin", self.password)
@@ -50,7 +50,7 @@ class Tasmota(Plug):
                 return {name: 3 if self.has("restores") else 0}
             case "SetOption":
                 on = self.has("saves-state") if index == "0" else self._setting(key, value)
-                return {key: "ON" if on else "OFF"}
+                return {key: on if index == "47" else "ON" if on else "OFF"}
             case "PulseTime":
                 return {key: {"Set": self._setting(key, value), "Remaining": 0}}
             case "SaveData":

@@ -1,6 +1,9 @@
 import pytest
 from support_devices import Rigged
 
+from phloop.firmware_py.operator.rig_warnings import wiring_warnings
+from support import make_rig
+
 PH, RTD, PUMP = ({"driver": f"ezo-{model}-i2c"} for model in ("ph", "rtd", "pmp"))
 
 
@@ -72,3 +75,11 @@ def test_an_inverted_pump_is_not_run_and_a_dead_motor_is_reported():
         rigged.emulator.break_device("base", "no-motor-power")
         rigged.devices.off()
         assert "the motor has no power" in rigged.devices.sense().device_faults[0]
+
+
+@pytest.mark.parametrize(("period", "warned"), [("1 s", True), ("5 s", False)])
+def test_a_period_too_short_for_the_pumps_commands_is_warned_of(period, warned):
+    rig = make_rig(
+        probe={"driver": "ezo-ph-i2c"}, pumps={"base": {"driver": "ezo-pmp-i2c"}}, control={"period": period}
+    )
+    assert [key for key, text in wiring_warnings(rig) if "control.period" in text] == ["pumps.base"] * warned

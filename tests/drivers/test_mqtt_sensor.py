@@ -161,3 +161,14 @@ def test_on_mosquitto_tls_checks_the_broker_and_the_broker_checks_the_password(t
         monkeypatch.setenv("PHLOOP_MQTT_PASSWORD", "right")
         with sensor_on(port, "mqtts", username="rig", ca_file=certificate, field="ph") as sensor:
             assert eventually(lambda: read_at(sensor, 0.0), lambda: broker.send("tank/ph", '{"ph": "6.5"}')) == 6.5
+
+
+@pytest.mark.parametrize(("keys", "lasts"), [({}, 123.0), ({"max_age": "30 s"}, 30.0)])
+def test_by_default_a_message_lasts_for_two_periods_and_three_seconds(keys, lasts):
+    with Rigged(probe=PROBE | keys, control={"period": "60 s"}) as rigged:
+        rigged.open()
+        rigged.emulator.break_device("probe", "silent")
+        rigged.wait(lasts)
+        assert rigged.read().value == pytest.approx(6.0, abs=0.001)
+        rigged.wait(1.0)
+        assert "no message" in rigged.read().reason

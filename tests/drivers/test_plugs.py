@@ -75,10 +75,11 @@ def test_a_plug_that_restarts_in_mid_dose_with_no_network_stops_and_all_that_it_
         assert given <= counted
 
 
-def test_a_tasmota_that_neither_reads_its_relay_at_boot_nor_saves_its_settings_is_made_safe():
+@pytest.mark.parametrize("option", ["SetOption63", "SetOption47"])
+def test_a_tasmota_that_neither_reads_its_relay_at_boot_nor_saves_its_settings_is_made_safe(option):
     with plugged("tasmota", "60 s", relay=2) as rigged:
         plug = rigged.chips["pumps.base"]
-        plug.settings, plug.saves_at_once = {"SetOption63": 1, "PulseTime2": 3700}, False
+        plug.settings, plug.saves_at_once = {option: 1, "PulseTime2": 3700}, False
         rigged.drive(60.0, lease=120.0)
         plug.restart()
         rigged.clock.sleep_until(3600.0)

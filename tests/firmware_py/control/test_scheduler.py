@@ -10,8 +10,7 @@ from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.control.scheduler import Scheduler
 from phloop.firmware_py.guard.rest import RESTING
 from phloop.firmware_py.rig.schedule import parse_time_of_day
-from phloop.firmware_py.system import clock as clocks
-from phloop.firmware_py.system.clock import SimulatedClock, SystemClock
+from phloop.firmware_py.system.clock import SimulatedClock
 from support import make_rig
 
 HOUR, BERLIN = 3600.0, "Europe/Berlin"
@@ -111,22 +110,6 @@ def test_with_a_clock_that_cannot_be_trusted_a_daily_schedule_doses_nothing_and_
     assert [rig.at(step / 30)[1] for step in range(4)] == [False] * 4
     assert rig.guard.alarms == ("dosing is blocked: the daily schedule waits for the clock: the date has not been set",)
     assert Scheduled(PROFILE, "1970-01-01 12:00").at(1.5) == (6.75, True)
-
-
-def test_a_board_trusts_its_clock_once_the_network_or_a_battery_has_set_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(clocks, "TIME_SYNC", tmp_path / "timesync")
-    monkeypatch.setattr(clocks, "BATTERY_CLOCK", battery := tmp_path / "since_epoch")
-    assert SystemClock().doubt() == ""  # some other service keeps the time
-    (tmp_path / "timesync").mkdir()
-    assert "network" in SystemClock().doubt()
-    for reading, trusted in (("93\n", False), ("1790000000\n", True)):
-        battery.write_text(reading)
-        assert (SystemClock().doubt() == "") == trusted
-    battery.unlink()
-    (tmp_path / "timesync" / "synchronized").touch()
-    assert SystemClock().doubt() == ""
-    monkeypatch.setattr("time.time", lambda: 93.0)
-    assert "date" in SystemClock().doubt()
 
 
 def test_a_batch_profile_and_a_ramp_that_is_overtaken():

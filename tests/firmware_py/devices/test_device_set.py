@@ -129,6 +129,16 @@ def test_an_interlock_stops_a_dose_between_ticks_and_is_reported_even_if_it_clos
         assert rigged.level() == 0.0
 
 
+def test_an_interlock_stops_the_mixer_between_ticks_with_no_pump_running():
+    with Rigged(real_time=True, interlocks={"lid": {}}, outputs={"mixer": {}}, control={"period": "10 min"}) as rigged:
+        mixer = rigged.emulator.terminals["outputs.mixer"]
+        assert rigged.open().problems() == []
+        rigged.devices.drive(Command({}, rigged.clock.now() + 1200.0, mixer=True))
+        eventually(lambda: mixer.level)
+        rigged.emulator.break_device("lid", "open")
+        eventually(lambda: not mixer.level, lambda: rigged.wait(0.01), seconds=5.0)
+
+
 def test_a_dac_that_restarts_between_ticks_is_stopped_again():
     with Rigged(real_time=True, pumps={"base": PUMPS["mcp4725"]}, control={"period": "10 min"}) as rigged:
         assert rigged.open().problems() == []
