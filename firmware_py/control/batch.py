@@ -7,3 +7,4 @@ from dataclasses import dataclass
 class Batch:
     began: float  # monotonic
     began_wall: float | None = None  # once the clock has been trusted
+    is_dated: bool = False  # `began` has been checked against the date since the computer started

@@ -13,6 +13,7 @@ from phloop.firmware_py.rig.schedule import Entry, find_zone
 from phloop.firmware_py.system.clock import AnyClock
 
 LOOK_EVERY = 1.0  # seconds; a short period must not pay for the calendar in every tick
+CLOCK_STEP = 5.0  # seconds; a batch is dated anew when the clock is corrected by more
 
 
 class Scheduler:
@@ -23,20 +24,19 @@ class Scheduler:
         self._day: date | None = None
         self._daily: list[tuple[float, Entry]] = []
         self.batch = batch or Batch(clock.now())
-        self._dated = False
         self._set: Due | None = None  # what was last put in force
         self._look_at = -math.inf
 
     def new_batch(self) -> None:
         self.batch.began, self.batch.began_wall = self._clock.now(), None
-        self._dated, self._set, self._look_at = False, None, -math.inf
+        self._set, self._look_at = None, -math.inf
 
     def follow(self) -> None:
         now = self._clock.now()
         if not self._rig.schedule or now < self._look_at:
             return
         self._look_at, doubt = now + 0.99 * LOOK_EVERY, self._clock.doubt()
-        if self._profile and not doubt and not self._dated:
+        if self._profile and not doubt:
             self._date_batch(now)
         if self._is_daily and doubt:
             self._guard.rest.follow(now, f"the daily schedule waits for the clock: {doubt}")
@@ -48,10 +48,12 @@ class Scheduler:
 
     def _date_batch(self, now: float) -> None:
         """Only the date can tell how long the power was off. It never takes the batch back."""
-        batch, offset, self._dated = self.batch, self._clock.wall() - now, True
-        if batch.began_wall is not None:
+        batch, offset = self.batch, self._clock.wall() - now
+        if batch.began_wall is not None and not batch.is_dated:
             batch.began = min(batch.began, batch.began_wall - offset)
-        batch.began_wall = batch.began + offset
+        if batch.began_wall is None or abs(batch.began + offset - batch.began_wall) > CLOCK_STEP:
+            batch.began_wall = batch.began + offset
+        batch.is_dated = True
 
     def _due_today(self) -> Due:
         wall = self._clock.wall()

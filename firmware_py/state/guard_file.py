@@ -66,7 +66,8 @@ def load(folder: Path, now: float) -> Stored:
     )
     stored.running = saved.get("running", bool(saved["reserves"]))
     if batch := saved.get("batch"):
-        stored.batch = Batch(written_at - batch["age"], batch["began_wall"])
+        is_dated = bool(this_boot) and batch.get("dated_in") == this_boot
+        stored.batch = Batch(written_at - batch["age"], batch["began_wall"], is_dated)
     for name, lots in saved["lots"].items():
         stored.usage[name] = usage = Usage()
         usage.drawn = saved.get("drawn", {}).get(name, 0.0)
@@ -76,6 +77,10 @@ def load(folder: Path, now: float) -> Stored:
             usage.charge(now, reserve)
         usage.forget(now)
     return stored
+
+
+def _batch(batch: Batch, now: float, this_boot: str) -> dict[str, Any]:
+    return {"age": now - batch.began, "began_wall": batch.began_wall, "dated_in": this_boot if batch.is_dated else None}
 
 
 def snapshot(stored: Stored, now: float, reserves: Mapping[str, float]) -> dict[str, Any]:
@@ -94,7 +99,7 @@ def snapshot(stored: Stored, now: float, reserves: Mapping[str, float]) -> dict[
         },
         "reserves": reserves,
         "drawn": {name: usage.drawn for name, usage in stored.usage.items()},
-        "batch": stored.batch and {"age": now - stored.batch.began, "began_wall": stored.batch.began_wall},
+        "batch": stored.batch and _batch(stored.batch, now, this_boot),
         "running": stored.running,
     }
 

@@ -142,6 +142,29 @@ def test_a_batch_survives_a_restart_and_can_be_started_afresh(phloop, tmp_path):
     assert seen == pytest.approx([0, 600, 0, 0], abs=60)
 
 
+@pytest.mark.parametrize("days", [2, -2])
+@pytest.mark.parametrize("rebooted", [False, True])
+def test_a_clock_that_is_corrected_does_not_age_the_batch(tmp_path, monkeypatch, days, rebooted):
+    """With a reboot, the correction comes in mid-run; without, while phloop is stopped."""
+    wall, uptime, ages = SimulatedClock.wall, 0.0, []
+
+    def step_the_clock(seconds):
+        monkeypatch.setattr(SimulatedClock, "wall", lambda clock: wall(clock) + seconds)
+
+    def script(rig):
+        ages.append(rig.ask()["schedule"]["batch_s"])
+        yield HOUR / 2
+        if rebooted:
+            step_the_clock(days * 24 * HOUR)
+        yield HOUR / 2
+
+    for boot, power_off in (("first", 0.0), ("second" if rebooted else "first", HOUR * rebooted)):
+        monkeypatch.setattr("phloop.firmware_py.state.guard_file.boot", lambda boot=boot: (boot, uptime))
+        step_the_clock(len(ages) * (days * 24 * HOUR + HOUR + power_off))
+        operate(tmp_path, script, schedule=PROFILE, control={"period": "60 s"})
+    assert ages == pytest.approx([0.0, HOUR + HOUR * rebooted], abs=180)
+
+
 def test_a_program_with_its_own_io_gets_the_schedule_too():
     schedule = [{"after": "2 s", "setpoint": 4.0}]
     controller = GuardedController(make_rig(schedule=schedule, control={"law": "pid"}, limits={"settle_time": "0 s"}))
