@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import math
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -49,13 +50,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_table(parser, volume="the titrant added so far")
 
 
+def _reach(ranges: list[tuple[float, float]]) -> str:
+    gaps = " or ".join(f"{below[1]:.1f} and {above[0]:.1f}" for below, above in pairwise(ranges))
+    return f"from pH {ranges[0][0]:.1f} to {ranges[-1][1]:.1f}" + f", with a gap between {gaps}" * bool(gaps)
+
+
+def _holds(holds: tuple[float, float] | None, ranges: list[tuple[float, float]]) -> str:
+    if not holds:
+        return "nowhere: check the figures given"
+    narrower = holds[0] > ranges[0][0] or holds[1] < ranges[-1][1]
+    why = " as saved for a rig, which takes the liquid as ideal; the figures above fit all the points"
+    return f"from pH {holds[0]:.1f} to {holds[1]:.1f}" + why * narrower
+
+
 def _lines(result: dict[str, Any]) -> list[tuple[str, str]]:
     ends = [
         f"{ml:.4g} mL (pH {ph:.1f})" for ml, ph in zip(result["end_points_ml"], result["end_points_ph"], strict=True)
     ]
     acids = [f"{each['mol_l'] * 1e3:.4g} mM at pKa {each['pka']:.2f}" for each in result["acids"]]
     capacities = [f"pH {ph:g}: {each * 1e3:.3g}" for ph, each in zip(*result["buffer_capacity"].values(), strict=True)]
-    holds, goal = result["holds_ph"], result["setpoint"]
+    goal = result["setpoint"]
 
     def strong(base: float) -> str:
         return f"{abs(base) * 1e3:.4g} mM of strong {'base' if base > 0.0 else 'acid'}"
@@ -71,10 +85,8 @@ def _lines(result: dict[str, Any]) -> list[tuple[str, str]]:
         ("Capacity, mM/pH", ", ".join(capacities)),
         (f"To reach pH {goal['ph']:g}", needs + " (extrapolated: not to be trusted)" * goal["extrapolated"]),
         ("RMS misfit", f"{misfits}, over {result['points']} points"),
-        (
-            "The curve holds",
-            f"from pH {holds[0]:.1f} to {holds[1]:.1f}" if holds else "nowhere: check the figures given",
-        ),
+        ("The points reach", _reach(result["measured_ph"])),
+        ("The curve holds", _holds(result["holds_ph"], result["measured_ph"])),
         *(("Advice", each) for each in result.get("sizing", {}).get("advice", ())),
     ]
 
@@ -85,7 +97,7 @@ def main(args: argparse.Namespace) -> int:
         raise RunError("fitting needs scipy: pip install scipy, or fit on a desktop and copy the curve file")
     check_outputs(args.file, args.save, args.plot)
     how = Reading(args.volume, args.ph, electrode_of(args), args.series, args.increments)
-    table = DataTable(args.file, args.sheet[-1] if args.sheet else None)
+    table = DataTable(args.file, args.sheet[-1] if args.sheet else None, args.series)
     measured, chosen, notes = read_titration(table, args.sample, args.titrant, how)
     columns = tell_columns({role: str(choice) for role, choice in chosen.items()})
 

@@ -79,12 +79,12 @@ def _print(result: dict[str, Any]) -> None:
     print_table(["law", "mean error", "RMS error", "load, mmol/min", "dead time", "probe lag"], rows)
 
 
-def _tables(files: list[Path], sheets: list[str]) -> list[DataTable]:
+def _tables(files: list[Path], sheets: list[str], series: list[str]) -> list[DataTable]:
     """One workbook gives a table for each sheet named. Several files take the names in turn."""
     if len(files) > 1 and len(sheets) > len(files):
         raise InputError("more sheets are named than files; give one --sheet for each")
     files = files * len(sheets) if len(files) == 1 and sheets else files
-    return [DataTable(file, sheet) for file, sheet in zip_longest(files, sheets)]
+    return [DataTable(file, sheet, series) for file, sheet in zip_longest(files, sheets)]
 
 
 @offers_commands
@@ -92,7 +92,7 @@ def main(args: argparse.Namespace) -> int:
     for file in args.files:
         check_outputs(file, args.plot)
     rig, how = load_rig(args.rig), Reading(args.series, args.flows_before, args.increments)
-    chosen = choose_columns(_tables(args.files, args.sheet), rig, vars(args), electrode_of(args))
+    chosen = choose_columns(_tables(args.files, args.sheet, args.series), rig, vars(args), electrode_of(args))
     columns = tell_columns(chosen.describe())
     with progress_bar() as bar:
         log = read_log(chosen, rig, how, _stage(bar, "reading"))
@@ -121,7 +121,7 @@ def main(args: argparse.Namespace) -> int:
         "no_change": {"mean_abs_error": still.mean_abs, "rms_error": still.rms},
         "horizon_s": plan.ahead * ticks.period,
         "period_s": ticks.period,
-        "duration_s": float(log.time[-1]),
+        "duration_s": float(log.time[-1]) - log.padding,
         "rows": len(log.time),
         "forecasts": len(plan.origins),
         "laws": results,

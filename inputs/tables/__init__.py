@@ -1,2 +1,2 @@
-"""Users' tables, read in steps: `rows` of text, their `shape`, the choice of columns in `table`, their `values`, and
-one of their `series`."""
+"""Users' tables, read in steps: `rows` of text, one table of a `stack`, its `shape`, the choice of columns in `table`,
+their `values`, and one of their `series`."""

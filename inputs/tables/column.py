@@ -1,9 +1,10 @@
 """A column of a table: its name, its unit, and what its first cells hold."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -58,10 +59,13 @@ class Column:
     sample: list[str]  # its first cells that are not empty
     kind: str = "column"  # what it is in the file: a column, a row, or an entity of a long table
     key: int | None = None  # an entity has only those rows where this column holds its name
+    lettered: bool = False  # it is one of several samples that are named by letters, so its g is no gram
 
     @cached_property
     def unit(self) -> str:
         """In lower case; empty if none is stated. One that phloop does not know stays as it is written."""
+        if self.lettered:
+            return ""
         for unit, form in _CLOCK_FORMS.items():
             if form.search(f"{self.name} {self.below}"):
                 return unit
@@ -83,6 +87,15 @@ class Column:
         digits = [number[0] for number in map(split_number, self.sample) if number]
         numbers = (to_number(each, max(".,", key=each.rfind)) for each in digits)
         return [] if self.holds_stamps else [number for number in numbers if number == number]
+
+    @cached_property
+    def counts_up(self) -> bool:
+        """As a row's number, a time or a volume does, in each of its runs: from zero, or in even steps."""
+        steps = [round(after - before, 6) for before, after in pairwise(self.numbers)]
+        starts = [after for before, after in pairwise([math.inf, *self.numbers]) if after < before]
+        if len(set(self.numbers)) < 3 or 3 * (len(starts) - 1) > len(steps):
+            return False
+        return not any(starts) or len({step for step in steps if step >= 0.0}) == 1
 
     @cached_property
     def words(self) -> list[str]:
@@ -113,3 +126,10 @@ class Column:
         if self.kind != "column" and self.name:
             return f"{self.kind} {self.name[:60]!r}"
         return f"{self.kind} {self.index + 1}" + (f" {self.name[:60]!r}" if self.name else "")
+
+
+def mark_lettered(columns: list[Column]) -> list[Column]:
+    """Several columns with a letter for a name, and numbers that could be pH, are samples."""
+    letters = [each for each in columns if len(each.name) == 1 and not each.below and not each.counts_up]
+    letters = [each for each in letters if each.numbers and all(0.0 <= number <= 14.0 for number in each.numbers)]
+    return [replace(each, lettered=True) if each in letters and len(letters) > 1 else each for each in columns]

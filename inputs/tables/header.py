@@ -6,8 +6,14 @@ from itertools import groupby
 
 from phloop.inputs.errors import InputError
 from phloop.inputs.tables.cells import is_missing, is_value, label, plain
-from phloop.inputs.tables.column import BRACKETED, Column, is_unit, unit_among, words_of
+from phloop.inputs.tables.column import BRACKETED, Column, is_unit, mark_lettered, unit_among, words_of
 from phloop.inputs.tables.rows import SPACES, Row
+
+LEAST_BODY = 5  # rows of values in a run, which a list of settings seldom has
+
+
+def count_values(cells: list[str]) -> int:
+    return sum(map(is_value, cells))
 
 
 def cell_at(cells: list[str], index: int) -> str:
@@ -37,7 +43,7 @@ def _first_of_body(rows: list[Row], solid: set[int]) -> int:
     least = max(2, len(solid) // 2)
     full = [sum(is_value(cell_at(cells, index)) for index in solid) >= least for _, cells in rows]
     runs = [[at for at, _ in run] for is_full, run in groupby(enumerate(full), lambda pair: pair[1]) if is_full]
-    return next((run[0] for run in runs if len(run) >= min(5, max(map(len, runs)))), 0)
+    return next((run[0] for run in runs if len(run) >= min(LEAST_BODY, max(map(len, runs)))), 0)
 
 
 def _labels(rows: list[Row], solid: set[int], width: int, separator: str) -> list[Row]:
@@ -79,7 +85,7 @@ def find_columns(rows: list[Row], separator: str) -> tuple[list[Column], int]:
     ]
     valued = [(cells, places) for cells, places in valued if len(places) >= 2]
     if len(valued) < 2:
-        raise InputError("no table found: it needs rows with numbers in at least two columns")
+        raise InputError("no table found: it needs a time or a volume in one column, and numbers in another")
     counts = Counter(index for _, places in valued for index in places)
     solid = {index for index, count in counts.items() if 2 * count >= len(valued)}
     width = Counter(len(cells) for cells, _ in valued).most_common(1)[0][0]
@@ -92,7 +98,7 @@ def find_columns(rows: list[Row], separator: str) -> tuple[list[Column], int]:
     for index in range(max(len(names), *(len(cells) for cells, _ in valued))):
         sample = [cells[index] for cells in body if index < len(cells) and not is_missing(cells[index])]
         columns.append(Column(index, label(cell_at(names, index).lstrip("#")), cell_at(units, index), sample))
-    return columns, line
+    return mark_lettered(columns), line
 
 
 def _split_at_decimal_commas(body: list[list[str]], width: int) -> bool:

@@ -2,15 +2,18 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
 
 from phloop.inputs.errors import InputError, listed
 from phloop.inputs.tables.column import Column
 from phloop.inputs.tables.table import Choice, DataTable, Electrode, Rank
-from phloop.inputs.units import FLOW, VOLTAGE, VOLUME
+from phloop.inputs.units import FLOW, TIME, VOLTAGE, VOLUME
 
 LOWEST, HIGHEST = -2.0, 16.0
 MOST_MILLIVOLTS = 2000.0
+NEAR_THE_END = 1.0  # pH; a reading that truly gets to an end of the scale passes this close
 # Words that mark a column as made from pH, or as a wish for it, rather than a reading.
 _NOT_A_READING = {"d", "delta", "dv", "diff", "derivative", "slope", "error", "set", "setpoint", "sp", "target", "temp"}
 _NOT_A_READING |= {"temperature", "mv", "volt", "volts", "voltage", "soll", "sollwert", "offset", "alarm", "pump"}
@@ -40,16 +43,41 @@ def _unexplained(table: DataTable, other: Rank) -> list[Column]:
     def explained(column: Column) -> bool:
         if column.kind == "row" and column.name:  # a sample may be called anything, such as "Acid, day 2"
             return column.index == 0 or bool(VOLTAGE.factor(column.unit))
+        if column.words == ["t"] and not column.lettered:  # time or temperature
+            return True
         return bool(column.unit or (_NOT_A_READING - {"d"}) & set(column.words)) or other(column) is not None
 
-    changing = [each for each in table.columns if len(set(each.numbers)) > 2 and not _counts_up(each.numbers)]
+    changing = [each for each in table.columns if len(set(each.numbers)) > 2 and not each.counts_up]
     return [each for each in changing if not explained(each)]
 
 
-def _counts_up(numbers: list[float]) -> bool:
-    """As a row's number, a time or a volume does: from zero, or in even steps."""
-    steps = {round(after - before, 6) for before, after in pairwise(numbers)}
-    return len(steps) == 1 or (numbers[0] == 0.0 and min(steps) >= 0.0)
+def _check_is_reading(table: DataTable, choice: Choice, unit: str) -> None:
+    """Seconds make a smooth curve too. Only a stated unit, or the name pH, outweighs the look of a counter."""
+    column = choice.column
+    if choice.factor(VOLTAGE) or choice.unit.lower() == "ph" or "ph" in column.words:
+        return
+    # A titration may be run in even steps of pH, though not in whole ones.
+    plausible = unit == "pH" and column.numbers[0] != 0.0 and not all(map(float.is_integer, column.numbers))
+    if not plausible and (column.counts_up or (choice.factor(TIME) and column.kind == "column")):
+        raise table.error(
+            f"{column} counts up as a time or a volume does, so it is no reading; name another with --ph, "
+            f"or write ({unit}) in its header if it is one"
+        )
+
+
+def without_placeholders(ph: NDArray[np.float64], notes: list[str]) -> NDArray[np.float64]:
+    """Loggers write exactly 0 or 14 where they have no reading. That is NaN here, unless the pH came near it."""
+    ends = (ph == 0.0) | (ph == 14.0)
+    ordinary, suspects = np.flatnonzero(~ends & ~np.isnan(ph)), np.flatnonzero(ends)
+    if not len(ordinary):
+        return ph
+    around = np.clip(np.searchsorted(ordinary, suspects) - np.array([[1], [0]]), 0, len(ordinary) - 1)
+    missed = suspects[np.abs(ph[ordinary[around]] - ph[suspects]).min(axis=0) > NEAR_THE_END]
+    if len(missed):
+        notes.append(f"a pH of exactly 0 or 14 among ordinary readings counts as missed: {len(missed):,} of them")
+        ph = ph.copy()
+        ph[missed] = np.nan
+    return ph
 
 
 def _voltages(table: DataTable, other: Rank) -> list[Column]:
@@ -93,6 +121,7 @@ def _voltage(table: DataTable, given: str | None, electrode: Electrode, other: R
     choice = table.named("--ph", given) if given is not None else table.one_of("--ph", volts or table.best(rank_ph))
     if choice is None:
         raise table.lacks("voltage for --slope and --offset", "name it with --ph COLUMN")
+    _check_is_reading(table, choice, "mV")
     if not choice.factor(VOLTAGE) and _in_range(choice.column):
         flag = f"--ph {table.flag_for(choice.column)}"
         raise table.error(f"{choice} may be pH already, so leave out --slope and --offset; else say {flag}:V or :mV")
@@ -117,6 +146,7 @@ def choose_ph(table: DataTable, given: str | None, electrode: Electrode | None, 
             f"{choice.column} is not pH: it runs from {min(numbers):g} to {max(numbers):g}. Name another with --ph; "
             f"or, if these are millivolts, {_CALIBRATION}"
         )
+    _check_is_reading(table, choice, "pH")
     return choice
 
 

@@ -15,7 +15,9 @@ from phloop.inputs.text import decode, read_bytes
 MAX_BYTES = 300_000_000  # also of a workbook once unpacked
 MAX_LINE = 100_000
 SAMPLE_ROWS = 1000  # the layout is judged from these
+MAX_PREAMBLE = 100_000  # lines above a table
 SPACES = " "
+_TWO_NUMBERS = re.compile(r"\d\D+\d|\d.*\b(on|off|true|false)\b", re.IGNORECASE)
 _QUOTED_LINES = 4  # a quote still open after these was a stray one
 # Between spaces, a date keeps its clock time and a name keeps its bracketed unit.
 _SPACED_CELL = re.compile(rf'"[^"]*"|(?:(?:{DATE}) +)?{CLOCK}(?!\S)|[^\s(\[]+ ?[(\[][^)\]]*[)\]]|\S+', re.IGNORECASE)
@@ -60,7 +62,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _separator(text: str) -> str:
     """The one that best cuts lines into values. Tabs and semicolons count double, as they are seldom anything else."""
-    lines = [line for _, line in islice(_lines(text), SAMPLE_ROWS)]
+    numbered = (line for _, line in islice(_lines(text), MAX_PREAMBLE) if _TWO_NUMBERS.search(line[:1000]))
+    lines = list(islice(numbered, SAMPLE_ROWS))
     lines = lines[:: len(lines) // 100 + 1]
 
     def score(separator: str) -> float:

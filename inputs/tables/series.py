@@ -1,5 +1,6 @@
 """Find several series among a table's rows, such as tanks or samples, and pick one. They are never merged unasked."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -9,14 +10,14 @@ from numpy.typing import NDArray
 
 from phloop.inputs.errors import listed, suggest
 from phloop.inputs.tables.cells import label
-from phloop.inputs.tables.table import DataTable
+from phloop.inputs.tables.table import ALL, DataTable
 from phloop.inputs.tables.values import Labels, Values
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-ALL = "all"  # the name that takes them as one
 LEAST_ROWS = 3  # of a series
 JUMP = 0.2  # pH; a step from one row to the next that noise does not make
+_END = re.compile(r"\W*(end|eof|ende|fin)( of (the )?\w+)?\W*", re.IGNORECASE)
 _ID_WORDS = {"tank", "vessel", "reactor", "bioreactor", "fermenter", "fermentor", "flask", "beaker", "bottle", "well"}
 _ID_WORDS |= {"sample", "run", "trial", "batch", "series", "experiment", "exp", "titration", "replicate", "rep", "id"}
 _ID_WORDS |= {"site", "station", "location", "device", "sensor", "probe", "channel", "pond", "pool", "reservoir"}
@@ -152,6 +153,25 @@ def _by_repeats(rows: _Rows) -> Split | None:
     return rows.split(Sign.REPEATS, reason, np.arange(len(rows.axis)) - np.repeat(firsts, counts))
 
 
+def _without_trailer(rows: _Rows) -> _Rows:
+    """A table ends at a line of text if only scraps follow, and it says so or they do not carry the axis on."""
+    if not rows.values.remarks:
+        return rows
+    axis, lines = rows.forward, list(rows.values.remarks)
+    starts = np.searchsorted(rows.lines, lines)
+    runs = np.diff(starts, append=len(axis))
+    longest = np.maximum.accumulate(runs[::-1])[::-1]
+    last_row = rows.lines.max(initial=0)
+    last_header = max((line for line in rows.values.headers if line < last_row), default=0)
+    for line, start, scrap in zip(lines, starts, longest, strict=True):
+        if 2 * LEAST_ROWS <= start < len(axis) < 2 * start and line > last_header:
+            stated = _END.fullmatch(rows.values.remarks[line])
+            if stated or (scrap < LEAST_ROWS and axis[start] < axis[start - 1]):
+                rows.values.trailer = line
+                return rows.only(np.arange(len(axis)) < start)
+    return rows
+
+
 def _splits(rows: _Rows) -> Iterator[Split]:
     if len(rows.at) >= 2 * LEAST_ROWS:
         by_label = filter(None, (_by_label(rows, labels) for labels in rows.values.labels))
@@ -177,8 +197,8 @@ def pick_series(
 
     `is_one` judges the splits that the file does not state.
     """
-    rows = _Rows(values, np.arange(len(reading)), *axis, reading).only(~np.isnan(axis[1]))
-    picks: list[str] = []
+    rows = _without_trailer(_Rows(values, np.arange(len(reading)), *axis, reading).only(~np.isnan(axis[1])))
+    picks = list(wanted[: table.taken])
     asked = None
     while split := next((each for each in _splits(rows) if each.sign is Sign.STATED or not is_one(each)), None):
         if len(picks) < len(wanted):
@@ -191,7 +211,7 @@ def pick_series(
             if picks[-1] == ALL:
                 break
             raise table.error(f"--series: none is called {picks[-1]!r}; {suggest(picks[-1], split.names[:40])}")
-        rows = rows.only(split.member == split.names.index(picks[-1]))
+        rows = _without_trailer(rows.only(split.member == split.names.index(picks[-1])))
     if asked:
         raise table.needs(
             f"several series, {asked.reason}: {listed(asked.describe())}; pick one with --series, as in",

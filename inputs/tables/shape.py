@@ -11,11 +11,12 @@ from itertools import islice, pairwise
 
 from phloop.inputs.errors import InputError
 from phloop.inputs.tables.cells import is_missing, is_value, label
-from phloop.inputs.tables.column import Column, is_unit
-from phloop.inputs.tables.header import cell_at, find_columns
-from phloop.inputs.tables.rows import MAX_LINE, SAMPLE_ROWS, SPACES, Row, Rows
+from phloop.inputs.tables.column import Column, is_unit, mark_lettered
+from phloop.inputs.tables.header import LEAST_BODY, cell_at, count_values, find_columns
+from phloop.inputs.tables.rows import MAX_LINE, MAX_PREAMBLE, SAMPLE_ROWS, SPACES, Row, Rows
 
 MAX_ENTITIES = 2000
+_ABOVE_BODY = 200  # rows in which a header is sought
 _LEAST_ACROSS = 4  # values in each row of a sideways table
 _NUMBERED_NAME = re.compile(r"(\d+(?:[.,]\d+)?)[ _]?\(?([mu]?l|s|min|h)(?![a-z/])", re.IGNORECASE)  # pH at 0.5 mL
 _VALUE_WORDS = {"state", "value", "val", "reading", "result", "payload", "wert", "messwert", "amount"}
@@ -66,7 +67,7 @@ def _sideways(rows: Rows, first: list[Row]) -> Shape | None:
     def each() -> Iterator[Row]:
         return ((leads[0] + at + 1, [cell_at(cells, at) for cells in lines]) for at in range(length))
 
-    return Shape(Rows(each, length), columns, 0)
+    return Shape(Rows(each, length), mark_lettered(columns), 0)
 
 
 def _body(shape: Shape) -> Iterator[list[str]]:
@@ -117,8 +118,19 @@ def _sample_late_columns(shape: Shape) -> None:
                 column.sample.append(cell)
 
 
+def _preamble(rows: Rows) -> int:
+    """How many rows to pass over, so that the table's header and first rows are among those that are judged."""
+    run = 0
+    for at, (_, cells) in enumerate(islice(rows.each(), MAX_PREAMBLE)):
+        run = run + 1 if count_values(cells) >= 2 else 0
+        if run == LEAST_BODY:
+            return max(at - _ABOVE_BODY, 0)
+    return 0
+
+
 def find_shape(rows: Rows) -> Shape:
-    first = list(islice(rows.each(), SAMPLE_ROWS))
+    start = _preamble(rows)
+    first = list(islice(rows.each(), start, start + SAMPLE_ROWS))
     try:
         upright = Shape(rows, *find_columns(first, rows.separator))
     except InputError:

@@ -9,11 +9,13 @@ from typing import NamedTuple
 from phloop.inputs.errors import InputError, NeedsFlags, listed, suggest
 from phloop.inputs.tables.cells import label
 from phloop.inputs.tables.column import Column, words_of
-from phloop.inputs.tables.rows import read_rows
+from phloop.inputs.tables.rows import Rows, read_rows
 from phloop.inputs.tables.shape import find_shape
+from phloop.inputs.tables.stack import between, find_stack
 from phloop.inputs.units import Dimension
 
 MAX_ROWS = 5_000_000
+ALL = "all"  # the name that takes several series as one
 Rank = Callable[[Column], int | None]  # lower is likelier; None for a column that cannot be meant
 
 
@@ -70,15 +72,40 @@ def beside(column: Column, peers: Sequence[Column], others: Sequence[Column]) ->
 
 
 class DataTable:
-    def __init__(self, path: Path, sheet: str | None = None) -> None:
+    def __init__(self, path: Path, sheet: str | None = None, series: Sequence[str] = ()) -> None:
         self.path, rows = path, read_rows(path, sheet)
+        self.columns: list[Column] = []
+        self.notes: list[str] = []
+        self.taken = 0  # how many of `series` it took to pick this table from those in the file
         if rows.count > MAX_ROWS:
             raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows")
+        rows = self._one_table(rows, label(series[0]) if series else "")
         try:
             self.shape = find_shape(rows)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         self.columns = self.shape.columns
+
+    def _one_table(self, rows: Rows, wanted: str) -> Rows:
+        """Of tables with different headers, the one whose number is wanted, or else the only kind that has pH."""
+        stack = [] if wanted == ALL else find_stack(rows)
+        if not stack:
+            return rows
+        parts = {str(number): part for number, part in enumerate(stack, 1)}
+        if wanted in parts:
+            self.taken = 1
+            return between(rows, parts[wanted].first, parts[wanted].last)
+        with_ph = [at for at, part in enumerate(stack) if part.names_ph]
+        likely = stack[with_ph[0] : with_ph[-1] + 1] if with_ph else stack
+        if all(likely[0].is_like(part) for part in likely):
+            self.notes.append(f"only the table at line {likely[0].first} has pH, and is read")
+            return between(rows, likely[0].first, likely[-1].last)
+        names = listed([f"{name} ({part})" for name, part in parts.items()])
+        problem = f"several series, one under another, each with its own header: {names}"
+        if wanted:
+            raise self.error(f"{problem}; --series {wanted!r} is none of them")
+        fullest = max(likely, key=lambda part: (part.names_ph, len(part.columns)))
+        raise self.needs(f"{problem}; pick one with --series, as in", f"--series={stack.index(fullest) + 1}")
 
     def _about(self, problem: str) -> str:
         entities = [repr(each.name[:60]) for each in self.columns if each.key is not None]
@@ -128,6 +155,7 @@ class DataTable:
             found = (
                 [each for each in self.columns if each.kind != "column" and name and name == each.name]
                 or [each for each in self.columns if each.key is None and name == str(each.index + 1)]
+                or [each for each in self.columns if name and name == each.name]
                 or [each for each in self.columns if words and words == each.words]
                 or [each for each in self.columns if words and words == each.words[: len(words)]]
             )

@@ -19,7 +19,7 @@ from phloop.inputs.tables.cells import (
     to_stamp,
 )
 from phloop.inputs.tables.column import Column
-from phloop.inputs.tables.header import cell_at
+from phloop.inputs.tables.header import cell_at, count_values
 from phloop.inputs.tables.rows import SAMPLE_ROWS
 from phloop.inputs.tables.table import MAX_ROWS, Choice, DataTable
 from phloop.inputs.units import FLOW, HOUR, MINUTE, TIME, VOLTAGE
@@ -53,13 +53,16 @@ class Values:
     columns: dict[str, "array[float]"] = field(default_factory=dict)
     labels: list[Labels] = field(default_factory=list)
     headers: dict[int, bool] = field(default_factory=dict)  # by line: whether it has the first one's columns and units
+    remarks: dict[int, str] = field(default_factory=dict)  # by line: the other rows of text alone
+    trailer: int = 0  # the line at which the table ended, if numbers follow that are no part of it
     unread: list[tuple[int, str]] = field(default_factory=list)  # the first few cells that hold other text
     unread_count: int = 0
 
     def notes(self) -> list[str]:
         shown = ", ".join(f"line {line} {text[:30]!r}" for line, text in self.unread)
         more = self.unread_count - len(self.unread)
-        return [f"passed over text that is not a value: {shown}" + f" and {more:,} more" * bool(more)] * bool(shown)
+        notes = [f"passed over text that is not a value: {shown}" + f" and {more:,} more" * bool(more)] * bool(shown)
+        return notes + [f"the table ends at line {self.trailer}; the numbers below are left out"] * bool(self.trailer)
 
 
 def _lone_mark(column: Column) -> str:
@@ -131,6 +134,7 @@ def _same_header(used: list[Column], cells: list[str]) -> bool:
 
 def _may_label(column: Column) -> bool:
     repeats = 2 * len(set(column.sample)) <= len(column.sample) or not column.numbers
+    repeats &= not {"ph", "sp", "setpoint"} & set(column.words)
     return bool(column.sample) and repeats and column.key is None and not column.holds_stamps
 
 
@@ -170,5 +174,7 @@ def read_values(
                 each.add(cells)
         elif len(odd) > 1 and names & {label(cell.lstrip("#")) for cell in cells}:
             values.headers[line] = _same_header(used, cells)
+        elif len(values.remarks) < MAX_LABELS and (remark := label(" ".join(cells))) and not count_values(cells):
+            values.remarks[line] = remark
     values.labels = [each for each in labels if len(each.codes) <= MAX_LABELS]
     return values

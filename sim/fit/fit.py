@@ -24,6 +24,7 @@ END_POINT_STEEPNESS = 2.0  # times the flattest slope on either side
 SLIP_PH = 0.15  # a slip is further than this from the curve
 SLIP_NOISES = 6.0  # and than this many times the scatter
 HOLDS_PH = 0.1
+GAP_PH = 3.0  # between neighbouring points; a whole buffer could hide in it
 PROBE_DOUBT = 0.7  # pH by which readings may pass the titrant's own
 LEAST_SPAN = 0.2  # pH
 SPARSE = 0.15  # the gap around an end point, as a share of its volume
@@ -68,6 +69,12 @@ class Fit:
     def misfit_ph(self, mixture: Mixture) -> Array:
         """Each point's distance from the curve, in pH where that is flat."""
         return Misfit(self.points)(mixture) * PH_ERROR
+
+    @cached_property
+    def measured(self) -> list[tuple[float, float]]:
+        """The ranges of pH that the fitted points cover, from the lowest."""
+        ph = np.sort(self.points.ph)
+        return [(float(run[0]), float(run[-1])) for run in np.split(ph, np.flatnonzero(np.diff(ph) > GAP_PH) + 1)]
 
     @cached_property
     def holds(self) -> tuple[float, float] | None:
@@ -159,6 +166,9 @@ def _follow(points: Titration, mixture: Mixture) -> Mask:
 def _check(points: Titration) -> None:
     if len(np.unique(points.volume)) < LEAST_POINTS:
         raise InputError(_DISORDER)
+    if points.ph.min() < 0.0:
+        line = points.lines[np.argmin(points.ph)]
+        raise InputError(f"no curve fits: the pH is below 0 at line {line}; are the columns and calibration right?")
     if np.ptp(points.ph) < LEAST_SPAN:
         raise InputError(f"pH moves by less than {LEAST_SPAN}, too little to fit; add more or stronger titrant")
     titrant = Reagent(points.titrant, np.array([np.median(points.ph), points.ph[-2] - points.side * PROBE_DOUBT]))
@@ -198,8 +208,7 @@ def _check_fit(fit: Fit, count: int) -> None:
 def fit_titration(measured: Titration) -> Fit:
     possible = (measured.ph > -1.0) & (measured.ph < 15.0) & (measured.volume >= 0.0)
     points = measured.only(possible)
-    count = len(points.ph)
-    if count < LEAST_POINTS:
+    if len(points.ph) < LEAST_POINTS:
         raise InputError(f"fewer than {LEAST_POINTS} points have a possible pH and a volume that is not below zero")
     _check_one_curve(points)
     used = _in_order(points)
@@ -220,5 +229,5 @@ def fit_titration(measured: Titration) -> Fit:
     expected = np.interp(odd.volume, *_curve(points, mixture), left=np.nan, right=np.nan)
     slips = map(Slip, odd.lines.tolist(), odd.volume.tolist(), odd.ph.tolist(), expected.tolist())
     fit = Fit(points, mixture, sorted(slips))
-    _check_fit(fit, count)
+    _check_fit(fit, len(measured.ph))
     return fit

@@ -28,6 +28,7 @@ def describe(fit: Fit, setpoint: float) -> dict[str, Any]:
         "irbf": {"centres": irbf.centres, "weights": irbf.weights, "rms_ph": irbf_rms},
         "points": len(points.ph),
         "rms_ph": rms(fit.misfit_ph(mixture)),
+        "measured_ph": fit.measured,
         "holds_ph": fit.holds,
         "slips": [{"line": s.line, "ml": s.volume / ML, "ph": s.ph, "expected_ph": s.expected_ph} for s in fit.slips],
         "buffer_capacity": {"ph": whole.tolist(), "mol_l_ph": mixture.imbalance(whole)[1].tolist()},
@@ -36,7 +37,7 @@ def describe(fit: Fit, setpoint: float) -> dict[str, Any]:
             "strong_base_mol_l": -excess,
             "titrant_ml": ratio * points.sample / ML if ratio >= 0.0 and excess * points.side <= 0.0 else None,
             "buffer_capacity_mol_l_ph": capacity,
-            "extrapolated": not (fit.holds and fit.holds[0] <= setpoint <= fit.holds[1]),
+            "extrapolated": not any(low <= setpoint <= high for low, high in filter(None, [fit.holds, *fit.measured])),
         },
     }
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from phloop.inputs.species import Liquid
 from phloop.inputs.tables.column import Column
-from phloop.inputs.tables.ph_column import choose_ph, ph_peers, several_series
+from phloop.inputs.tables.ph_column import choose_ph, ph_peers, several_series, without_placeholders
 from phloop.inputs.tables.series import JUMP, Sign, Split, check_taken, pick_series
 from phloop.inputs.tables.table import Choice, DataTable, Electrode, beside
 from phloop.inputs.tables.values import read_values
@@ -22,7 +22,7 @@ LEAST_POINTS = 4
 # A kilogram counts as a litre, which is exact where sample, titrant and concentration are all by mass.
 PORTION = Dimension("volume or mass", "25 mL", VOLUME.units | {"g": ML, "kg": 1.0})
 FALL = 1.0  # pH; a titration that goes back by more has started on another sample
-_VOLUME_WORDS = {"v", "vol", "volume", "volumen", "volumes", "titrant", "added", "burette", "buret", "dosed"}
+_VOLUME_WORDS = {"v", "vol", "volume", "volumen", "volumes", "titrant", "added", "burette", "buret", "dosed", "dose"}
 _OTHER_WORDS = {"sample", "delta", "d", "dv", "dph", "increment", "step", "average", "avg", "mean", "mid", "midpoint"}
 _OTHER_WORDS |= {"initial", "equivalent", "gran", "derivative"}
 
@@ -160,13 +160,15 @@ def read_titration(
     if added.column.holds_stamps or FLOW.factor(added.unit):
         raise table.error(f"--volume must name a column of volumes, which {added} is not")
     values = read_values(table, chosen, chosen["ph"].column, most=MAX_POINTS)
-    notes = values.notes()
+    notes = list(table.notes)
     counts, ph, lines = (np.array(each) for each in (*values.columns.values(), values.lines))
+    ph = without_placeholders(ph, notes)
     if not (how.increments or values.labels):
         _check_totals(table, added.column, counts, ph)
     axis = np.nancumsum(counts) if how.increments else counts
     rows, taken = pick_series(table, values, ("volume", axis), ph, how.series, partial(_is_one_sample, table, notes))
     check_taken(table, values, how.series, taken)
+    notes += values.notes()
     if how.increments:
         counts[rows] = np.nancumsum(counts[rows])
     lacking = np.flatnonzero(np.isnan(counts + ph))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from phloop.inputs.errors import InputError
 from phloop.inputs.tables.cells import DATE, has_zone
 from phloop.inputs.tables.column import Column
 from phloop.inputs.tables.table import Choice, DataTable
@@ -124,6 +125,10 @@ def _fields(table: DataTable, column: Column) -> list[Choice]:
     return next((run for run in runs if len(run) > 1 and column in [each.column for each in run]), [])
 
 
+def no_time(table: DataTable) -> InputError:
+    return table.lacks("time", "name it with --time COLUMN:UNIT, where the unit is s, min, h or such as 10s")
+
+
 def choose_clock(table: DataTable, given: Choice | None, among: Sequence[Column]) -> Clock:
     """The one given, or else the best `among` these."""
     best = table.best(rank_time, among)
@@ -131,7 +136,7 @@ def choose_clock(table: DataTable, given: Choice | None, among: Sequence[Column]
         return Clock(tuple(fields))
     time = given or table.one_of("--time", best)
     if time is None:
-        raise table.lacks("time", "name it with --time COLUMN:UNIT, where the unit is s, min, h or such as 10s")
+        raise no_time(table)
     if not time.column.holds_stamps and ":" in time.unit:
         raise table.error(f"{time} holds plain numbers; write its times with a colon, as in 1:30")
     if not time.column.holds_stamps and seconds_in(time) is None:

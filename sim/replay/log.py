@@ -8,7 +8,7 @@ import numpy as np
 
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.tables.column import Column
-from phloop.inputs.tables.ph_column import HIGHEST, LOWEST
+from phloop.inputs.tables.ph_column import HIGHEST, LOWEST, without_placeholders
 from phloop.inputs.tables.series import JUMP, Sign, Split, check_taken, pick_series
 from phloop.inputs.tables.values import Progress, read_values
 from phloop.inputs.units import DAY, FLOW, HOUR, format_duration
@@ -16,6 +16,7 @@ from phloop.kernels.record import Array, Integers
 from phloop.sim.replay.clocks import CLOCK_TIMES, DATES
 from phloop.sim.replay.doses import Doses, Given
 from phloop.sim.replay.log_columns import LogColumns, Source
+from phloop.sim.replay.summer_time import find_changes, without
 
 LEAST_READINGS = 5
 BREAK_STEPS = 100  # a gap this many times the usual step is a break in the run
@@ -30,6 +31,7 @@ class Log:
     step: float  # the usual time between readings
     notes: list[str]
     in_doubt: bool = False  # the rig's pumps cannot have given these doses
+    padding: float = 0.0  # seconds of `time` that only mark the breaks where a clock was set back
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ def _usual_step(time: Array) -> float:
     return float(np.median(steps[steps > 0.0])) if steps.any() else 0.0
 
 
-def _in_order(time: Array, notes: list[str]) -> tuple[Array, Integers]:
-    """Rising times, and the row of each. Where a clock was set back, the rows keep their order after a break."""
+def _in_order(time: Array, notes: list[str]) -> tuple[Array, Integers, float]:
+    """Rising times, the row of each, and the padding: where a clock was set back, the rows go on after a break."""
     rows = np.flatnonzero(~np.isnan(time))
     steps = np.diff(time[rows])
     if np.sum(steps < 0.0) > 0.2 * np.count_nonzero(steps):
@@ -68,7 +70,7 @@ def _in_order(time: Array, notes: list[str]) -> tuple[Array, Integers]:
         notes.append(f"time jumps back at {back.sum()} places, each taken as a break in the run")
         time = time + np.cumsum(np.where(back, 2.0 * BREAK_STEPS * usual - steps, 0.0))
     order = np.argsort(time, kind="stable")
-    return time[order], rows[order]
+    return time[order], rows[order], float(back.sum()) * (2.0 * BREAK_STEPS - 1.0) * usual
 
 
 def _spread(time: Array) -> Array:
@@ -100,13 +102,26 @@ def _read(source: Source, ph: Column, how: Reading, notes: list[str], progress: 
     table, has_ph = source.table, "ph" in source.chosen
     values = read_values(table, source.clock.chosen | source.chosen, ph, progress)
     columns = {role: np.frombuffer(column) for role, column in values.columns.items()}
+    if has_ph:
+        columns["ph"] = without_placeholders(columns["ph"], notes)
     time, reading = source.clock.seconds(columns, notes), columns["ph" if has_ph else next(iter(source.chosen))]
     is_one = partial(_is_one_run, source.clock.kind == DATES, has_ph)
     rows, taken = pick_series(table, values, ("time", time), reading, how.series, is_one)
     if has_ph:
         check_taken(table, values, how.series, taken)
-    notes += values.notes()
+    notes += table.notes + values.notes()
     return _Track(time[rows], np.asarray(values.lines)[rows], {role: columns[role][rows] for role in source.chosen})
+
+
+def _on_one_clock(sources: list[Source], tracks: list[_Track], notes: list[str]) -> list[_Track]:
+    """Local times, without the changes of summer time that the pH's rows show."""
+    local = [source.clock.kind == DATES and not source.clock.zoned for source in sources]
+    changes = find_changes(tracks[0].time, _usual_step(tracks[0].time)) if local[0] else []
+    notes += map(str, changes)
+    return [
+        replace(track, time=without(changes, track.time)) if changes and is_local else track
+        for track, is_local in zip(tracks, local, strict=True)
+    ]
 
 
 def _readings(source: Source, track: _Track, notes: list[str]) -> Array:
@@ -160,8 +175,9 @@ def _stops_early(column: Column, counts: Array) -> list[str]:
 def read_log(columns: LogColumns, rig: Rig, how: Reading, progress: Progress | None = None) -> Log:
     first, notes = columns.sources[0], list(columns.notes)
     tracks = [_read(source, first.chosen["ph"].column, how, notes, progress) for source in columns.sources]
+    tracks = _on_one_clock(columns.sources, tracks, notes)
     main, ph = tracks[0], _readings(first, tracks[0], notes)
-    time, rows = _in_order(main.time, notes)
+    time, rows, padding = _in_order(main.time, notes)
     set_back, time, ph = not np.array_equal(time, main.time[rows]), _spread(time), ph[rows]
     doses = Doses(how.flows_before, how.increments, _usual_step(time[~np.isnan(ph)]), time[-1])
     most = {stream: pump.max_flow for stream, pump in rig.pumps.reagents().items()}
@@ -189,7 +205,8 @@ def read_log(columns: LogColumns, rig: Rig, how: Reading, progress: Progress | N
                 flows |= {stream} if choice.factor(FLOW) else set()
     doubts = [given[stream].doubt(stream, most[stream], stream in flows) for stream in most if stream in given]
     log = _merged(time, ph, given, np.concatenate(moments), doses.step)
-    return replace(log, notes=list(dict.fromkeys([*notes, *filter(None, doubts)])), in_doubt=any(doubts))
+    notes = list(dict.fromkeys([*notes, *filter(None, doubts)]))
+    return replace(log, notes=notes, in_doubt=any(doubts), padding=padding)
 
 
 def _merged(time: Array, ph: Array, given: dict[str, Given], moments: Array, step: float) -> Log:

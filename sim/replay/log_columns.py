@@ -12,7 +12,7 @@ from phloop.inputs.tables.column import Column, words_of
 from phloop.inputs.tables.ph_column import choose_ph, ph_peers, rank_ph
 from phloop.inputs.tables.table import Choice, DataTable, Electrode, beside
 from phloop.inputs.units import FLOW, ML_PER_MIN, VOLUME
-from phloop.sim.replay.clocks import Clock, choose_clock, rank_time
+from phloop.sim.replay.clocks import Clock, choose_clock, no_time, rank_time
 
 STREAMS = ("base", "acid", "feed")
 # A trailing t is how fermenter controllers name a totaliser.
@@ -183,6 +183,9 @@ def _sources(found: Mapping[str, tuple[DataTable, Choice]], time: str | None) ->
 def choose_columns(
     tables: Sequence[DataTable], rig: Rig, given: Mapping[str, str | None], electrode: Electrode | None = None
 ) -> LogColumns:
+    for table in tables:
+        if given.get("time") is None and not table.best(rank_time):
+            raise no_time(table)
     first, pumps, result = _ph_table(tables, given.get("ph")), rig.pumps.reagents(), LogColumns()
     ph = choose_ph(first, given.get("ph"), electrode, rank_time)
     found, tables = {"ph": (first, ph)}, [*(each for each in tables if each is not first), first]

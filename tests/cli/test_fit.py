@@ -219,3 +219,18 @@ def test_the_command_in_a_refusal_can_be_pasted(phloop, tmp_path):
     assert (status, "several series, told apart by column 1 'Well'" in err) == (2, True)
     pasted = subprocess.check_output(["sh", "-c", "printf '%s\\n' " + err.split(": phloop ")[1]], text=True)
     assert json.loads(phloop(*pasted.splitlines())[1])["end_points_ml"] == pytest.approx([10], rel=0.01)
+
+
+def test_a_fit_with_a_ph_below_zero_or_few_of_its_points_is_refused(fit):
+    strong = titration({"sodium": -1.5, "titrant": 3.0}, range(20), 0.0)
+    assert "below 0 at line 2" in fit(strong, titrant="NaOH=3M", status=2)
+    half = titration(ACETIC, range(15)) + [[ml, 20 + ml] for ml in range(15, 30)]
+    assert "15 of the 30 points" in fit(half, status=2)
+
+
+def test_both_sides_of_a_jump_without_points_are_given(fit, phloop, tmp_path):
+    points = titration({"sodium": -0.042}, range(18), 0.0)
+    low, high = fit(points)["measured_ph"]
+    assert [*low, *high] == [points[row][1] for row in (0, 10, 11, 17)]
+    out = phloop("fit", tmp_path / "titration.csv", "--sample", "25mL", "--titrant", "NaOH=0.1M")[1]
+    assert f"with a gap between {low[1]:.1f} and {high[0]:.1f}" in out

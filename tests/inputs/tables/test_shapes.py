@@ -43,7 +43,7 @@ FIRST, SECOND = rows("{},{}", ONE), rows("{},{}", OTHER)
 def read_file(path, flags=""):
     args = _parse(["fit", str(path), "--sample=25mL", "--titrant=NaOH=0.1M", *shlex.split(flags)])
     how = Reading(args.volume, args.ph, electrode_of(args), args.series, args.increments)
-    points = read_titration(DataTable(path, *args.sheet), args.sample, args.titrant, how)[0]
+    points = read_titration(DataTable(path, *args.sheet, series=args.series), args.sample, args.titrant, how)[0]
     return [(round(v / ML, 6), round(ph, 3)) for v, ph in zip(points.volume, points.ph, strict=True)]
 
 
@@ -74,6 +74,14 @@ ONE_MEANING = {
     "a header on each page": HEAD + rows("{},{}", ONE[:8]) + "\nPage 2\n" + HEAD + rows("{},{}", ONE[8:]),
     "the indicator's colour": "Colour," + HEAD + rows("clear,{},{}", ONE[:9]) + rows("pink,{},{}", ONE[9:]),
     "a coarse pass and a fine one": HEAD + rows("{},{}", ONE[::2] + ONE[1::2]),
+    "numbers after its end": HEAD + FIRST + "END\nsettings\n1,10\n2,11\n3,12\n99,12\n",
+    "scraps among later text": HEAD + FIRST + "stirrer\n1,12\nburette\n2,13\n3,13\n",
+    "remarks between its last rows": HEAD + rows("{},{}", ONE[:12]) + rows("pH slow, waited\n{},{}", ONE[12:]),
+    "a remark like a header": HEAD + rows("{},{}", ONE[:8]) + "rinsed,pH meter\n" + rows("{},{}", ONE[8:]),
+    "under another table": "t (s),T (C)\n" + rows("{n},21.{n}", ONE) + HEAD + FIRST,
+    "over another table": HEAD + FIRST + "t (s),T (C)\n" + rows("{n},21.{n}", ONE),
+    "under a long preamble": "[key] text, and more\n" * 2500 + (HEAD + FIRST).replace(",", ";"),
+    "a placeholder first": HEAD + "0,0\n" + FIRST,
     "the end first": HEAD + rows("{},{}", ONE[8:] + ONE[:8]),
 }
 
@@ -105,6 +113,17 @@ TWO = {  # each with the words that name the cause, and the flags that pick the 
     ),
     "in turn with no id": (HEAD + rows("{},{}\n{},{}", ONE, OTHER), "each volume has 2 rows", "--series 2"),
     "stacked": (f"One\n{HEAD}{FIRST}\nTwo\n{HEAD}{SECOND}", "header repeated at line 21", "--series 2"),
+    "stacked, the columns swapped": (
+        HEAD + FIRST + "pH,Volume (mL)\n" + rows("{1},{0}", OTHER),
+        "each with its own header",
+        "--series 2",
+    ),
+    "stacked, in other units": (
+        "V,pH\nmL,\n" + FIRST + "V,pH\nuL,\n" + rows("{}000,{}", OTHER),
+        "each with its own header",
+        "--series 2",
+    ),
+    "named by letters that are units too": ("dose (mL),g,h\n" + rows("{0},{1},{3}", ONE, OTHER), "side by", "--ph h"),
     "restarted": (HEAD + FIRST + SECOND, "volume restarts at line 18", "--series 2"),
     "the burette running on": (
         "Sample," + HEAD + rows("1,{},{}", ONE) + rows("2,{},{}", [(15 + ml, ph) for ml, ph in OTHER]),
@@ -174,6 +193,29 @@ def test_millivolts_with_a_calibration(read):
     assert read(volts, "--slope -0.057V --offset 12mV") == ONE
 
 
+def test_seconds_are_never_offered_as_the_voltage(read):
+    signal = [(ml, -59.0 * (ph - 7.0)) for ml, ph in ONE]
+    for name in ("t", "x"):
+        run = "".join(f"{ml},{ml * ml + 20 * ml},{mv:.3f},24.{ml % 3}\n" for ml, mv in signal)
+        text, flags = f"V (mL),{name},E,T\n{run}" * 2, "--slope -59 --offset 0"
+        with pytest.raises(NeedsFlags) as refusal:
+            read(text, flags)
+        assert read(text, f"{flags} {shlex.join(refusal.value.flags)}") == ONE
+        with pytest.raises(InputError, match="is no reading"):
+            read(text, f"{flags} --series 1 --ph 2")
+
+
+def test_a_column_that_only_a_later_table_has(read):
+    text = "t,E,T\n" + rows("{n},-7{n},24", ONE[:6]) + "V,t,E,T\n"
+    text += "".join(f"{ml},{10 * ml},{-59.0 * (ph - 7.0):.3f},24\n" for ml, ph in ONE)
+    assert read(text, "--slope -59 --offset 0 --series 2 --ph E --volume V:mL") == ONE
+
+
+def test_a_sample_called_g_is_no_mass(read):
+    assert read("dose,a,g\n" + rows("{0},{1},{3}", ONE, OTHER), "--ph a") == ONE
+    assert read("g,a,b\n" + rows("{0},{1},{3}", ONE, OTHER), "--ph a") == ONE
+
+
 def test_what_was_added_at_each_row(read):
     for steps in ([1] * 15, [2, 2, 1, 1, 0.5, 0.5, 0.25, 0.25, 0.5, 0.5, 1, 1, 2, 2, 1]):
         points = curve(8.3, [sum(steps[:count]) for count in range(1, 16)])
@@ -187,8 +229,10 @@ def test_what_was_added_at_each_row(read):
     ("text", "flags", "cause"),
     [
         (HEAD + rows("{},{}", ONE[:8] + [(ml - 7, ph) for ml, ph in ONE[8:]]), "", "burette is refilled"),
-        (HEAD + FIRST + "pH,Volume (mL)\n" + rows("{1},{0}", OTHER), "--series 2", "line 18 has other columns"),
-        (HEAD + FIRST + "Volume (uL),pH\n" + SECOND, "--series 2", "line 18 has other columns or units"),
+        (HEAD + FIRST + "pH,Volume (mL)\n" + rows("{1},{0}", OTHER[:4]), "--series 2", "line 18 has other columns"),
+        (HEAD + FIRST + "pH,Volume (mL)\n" + rows("{1},{0}", OTHER), "--series 3", "'3' is none of them"),
+        ("V,x,pH\n" + rows("{0},{n},{1}", ONE), "--ph x", "counts up"),
+        ("V,t (s),E\n" + rows("{0},1{n:02}.{n},{1}", ONE), "--ph 2 --slope -59 --offset 0", "is no reading"),
         (HEAD + rows("{},{}", ONE[:4]) + HEAD + SECOND, "", "header repeated at line 6"),
         (TWO["restarted"][0], "--series 3", "none is called '3'"),
         (HEAD + FIRST, "--series 2", "no such series"),

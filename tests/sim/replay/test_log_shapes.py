@@ -2,7 +2,8 @@
 
 import math
 import shlex
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import openpyxl
@@ -60,7 +61,7 @@ def side_by_side(left, right):
 
 def read_files(paths, flags=""):
     args = _parse(["replay", *map(str, paths), "--rig=rig.toml", *shlex.split(flags)])
-    columns = choose_columns(_tables(args.files, args.sheet), RIG, vars(args), electrode_of(args))
+    columns = choose_columns(_tables(args.files, args.sheet, args.series), RIG, vars(args), electrode_of(args))
     return read_log(columns, RIG, Reading(args.series, args.flows_before, args.increments))
 
 
@@ -98,6 +99,7 @@ ONE_MEANING = {
     "a single id, named": ("tank," + HEAD + rows("A,{s},{ph},{q}"), "--series A"),
     "a state that comes and goes": ("mode,run," + HEAD + rows("m{on},{on},{s},{ph},{q}"), ""),
     "a header on each page": (PLAIN.replace("\n300,", f"\n\n{HEAD}300,"), ""),
+    "under a long preamble": ("[key] text\n" * 1300 + PLAIN.replace(",", ";"), ""),
     "off among the flows": (PLAIN.replace(",0\n", ",Off\n"), ""),
     "own times": (side_by_side(PH_ONLY, DOSES), ""),
     "own times, one named": (side_by_side(PH_ONLY, DOSES), "--time 1"),
@@ -177,6 +179,14 @@ TWO = {  # each with the words that name the cause, and the flags that pick the 
         "--series 2",
     ),
     "stacked": (f"One\n{PLAIN}\nTwo\n{HEAD}{OTHER}", "header repeated at line 65", "--series 2"),
+    "stacked, each with its own names and a setpoint": (
+        "".join(
+            f"[vessel {n + 1}]\ntime (s),Unit {n + 1}.pH,base (mL/min),pH.SP\n" + rows("{s},{ph},{q},7", tank=n)
+            for n in (0, 1)
+        ),
+        r"1 \('\[vessel 1\]', line 1\), 2 \('\[vessel 2",
+        "--series 2 --ph 'Unit 2.pH'",
+    ),
     "restarted": (PLAIN + OTHER, "time restarts at line 62", "--series 2"),
     "side by side": (side_by_side(PLAIN, HEAD + OTHER), "side by side", "--ph 5"),
     "side by side, by name": (
@@ -264,6 +274,9 @@ def test_a_coarse_total_is_not_taken_for_a_fast_pump(read):
 @pytest.mark.parametrize(
     ("texts", "flags", "cause"),
     [
+        ("pH,dose\n" + rows("{ph},{q}"), "", "no column of time"),
+        ("base (mL),acid (mL)\n" + rows("{q},{q2}"), "", "no column of time"),
+        ([PH_ONLY, "base (mL)\n" + rows("{q}")], "", "needs a time"),
         ([PLAIN, PLAIN], "", "both hold pH"),
         ([PLAIN, "t (s),T (C)\n0,20\n10,21\n"], "", "1.csv: no column of base flow"),
         ([PH_ONLY, "Time,base (mL/min)\n" + rows("{at:%Y-%m-%d %H:%M:%S},{q}")], "", "holds dates and the pH has a co"),
@@ -275,3 +288,39 @@ def test_a_coarse_total_is_not_taken_for_a_fast_pump(read):
 def test_what_has_no_one_meaning_is_refused(read, texts, flags, cause):
     with pytest.raises(InputError, match=cause):
         read(texts, flags)
+
+
+def test_exactly_0_or_14_is_missed_unless_the_ph_came_near(read):
+    readings = [0, 0, 7.1, 7.2, 14, 7.3, 11, 13.6, 14, 14, 13.8]
+    log = read(HEAD + "".join(f"{s},{each},50\n" for s, each in enumerate(readings)))
+    assert np.flatnonzero(np.isnan(log.ph)).tolist() == [0, 1, 4]
+    assert "exactly 0 or 14" in log.notes[0]
+
+
+def test_a_setpoint_names_no_series(read):
+    cells = ((s, 3.0 if s % 100 == 0 else ph(s), 3 if s % 100 == 0 else 7) for s in SECONDS)
+    assert len(read("t (s),pH,pH SP,base (mL/min)\n" + "".join(f"{s},{p},{sp},50\n" for s, p, sp in cells)).ph) == 60
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("minutes", [1, 10, 30])
+@pytest.mark.parametrize(
+    ("zone", "start"),
+    [("Europe/Berlin", "2025-10-25 22:00"), ("Europe/London", "2025-03-29 22:00"), ("EST5EDT", "2025-11-02 03:00")],
+)
+def test_a_log_across_a_change_of_summer_time_keeps_its_true_times(read, zone, start, minutes, way):
+    def local(s):
+        moment = datetime.fromisoformat(start).replace(tzinfo=UTC) + timedelta(seconds=s)
+        return f"{moment.astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M}"
+
+    seconds = range(0, 6 * 3600, 60 * minutes)
+    readings = "time,pH\n" + "".join(f"{local(s)},{ph(s)}\n" for s in seconds[::way])
+    log = read([readings, f"time,base (mL/min)\n{local(0)},0\n{local(18000)},60\n{local(19800)},0\n"])
+    assert log.time == pytest.approx(list(seconds))
+    assert log.ph == pytest.approx([ph(s) for s in seconds])
+    assert np.interp([18000, 19800], log.time, log.given["base"]) / ML == pytest.approx([0, 1800])
+
+
+def test_a_clock_that_is_set_back_adds_no_time(read):
+    log = read(HEAD + "".join(f"{s + 9000 - 1000 * (s >= 300)},{ph(s)},50\n" for s in SECONDS).replace("9000,", "0,"))
+    assert log.time[-1] - log.padding == pytest.approx(9590)
