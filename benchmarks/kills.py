@@ -58,7 +58,7 @@ def stored_litres(site: ModbusRig) -> float:
     if (site.state / history.FILE).exists():
         with closing(sqlite3.connect(site.state / history.FILE)) as database:
             assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-    return guard.pumps["base"].daily.usage.litres
+    return guard.pumps["base"].used
 
 
 def main(kills: int) -> None:

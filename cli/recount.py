@@ -26,7 +26,7 @@ def main(args: argparse.Namespace) -> int:
         if not answer:
             with guard_file.edited(folder) as stored:
                 check_recount(args.pump, stored.usage, args.used)
-                text = describe_recount(args.pump, stored.usage[args.pump].litres, args.used)
+                text = describe_recount(args.pump, stored.usage[args.pump].used, args.used)
                 stored.usage[args.pump].correct(0.0, args.used)
             log_event(folder, "command", "command line", text)
     print(f"The {args.pump} pump now counts {args.used / ML:.6g} mL in the last 24 hours.")

@@ -4,7 +4,7 @@ import argparse
 
 from phloop.cli.options import option
 from phloop.cli.target import add_target, existing_folder, rig_of
-from phloop.firmware_py.guard.daily_limit import Usage
+from phloop.firmware_py.guard.usage import Usage
 from phloop.firmware_py.operator.bottles import refill
 from phloop.firmware_py.state import guard_file
 from phloop.firmware_py.state.command_socket import request_or_lock

@@ -17,8 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _reset_stored(folder: Path) -> bool:
     """Says whether a hold remains."""
     with guard_file.edited(folder) as stored:
-        stored.modes.reset()
-        stored.timers = {}
+        stored.reset()
     set_off(folder, False)
     return stored.modes.at(0.0)[0] == "hold"
 

@@ -13,6 +13,7 @@ from typing import Any
 from phloop.cli.options import add_json, add_state, plot_file, positive, whole
 from phloop.cli.show import print_json
 from phloop.firmware_py.devices.open_rig import open_real_rig
+from phloop.firmware_py.reasons import texts
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.run.remote_processes import plan_remote_processes
 from phloop.firmware_py.signals import Tick
@@ -67,7 +68,7 @@ class _Screen:
         self._due = time.monotonic() + (LIVE_EVERY if self._live else LOGGED_EVERY)
         ph = f"{tick.ph:.2f}" if tick.ph == tick.ph else "unknown"
         dose = f"{'acid' if tick.dose < 0.0 else 'base'} {rounded(abs(tick.dose) / ML_PER_MIN)} mL/min"
-        doing = "; ".join(tick.blocked_by) or (dose if tick.dose else "no dose")
+        doing = "; ".join(texts(tick.blocked_by)) or (dose if tick.dose else "no dose")
         line = f"{format_duration(round(elapsed))}  pH {ph}  setpoint {tick.setpoint:.2f}  {tick.mode}  {doing}"
         if self._live:
             with suppress(OSError):
@@ -165,7 +166,7 @@ def main(args: argparse.Namespace) -> int:
         runner.run(duration, after_tick, table)
 
     control, guard = open_rig.rig.control, open_rig.guard
-    pumped = {pump: each.daily.pumped / ML for pump, each in guard.pumps.items()}
+    pumped = {pump: each.pumped / ML for pump, each in guard.pumps.items()}
     result = {
         "final_ph": tally.ph,
         "setpoint": runner.controller.setpoint,
@@ -177,7 +178,7 @@ def main(args: argparse.Namespace) -> int:
         "duration_s": (tally.ticks + runner.loop.missed) * control.period,
         "missed_ticks": runner.loop.missed,
         "mode": guard.mode,
-        "faults": guard.faults,
+        "faults": texts(guard.faults),
     }
     (print_json if args.json else _print_summary)(result)
     if args.plot and tally.sample:
@@ -186,5 +187,5 @@ def main(args: argparse.Namespace) -> int:
     if runner.problems:
         raise RunError(f"a pump may still be running: {'; '.join(runner.problems)}")
     if tally.ticks and not tally.measured:
-        raise RunError(f"there never was a usable pH reading: {'; '.join(guard.blocked_by)}")
+        raise RunError(f"there never was a usable pH reading: {'; '.join(texts(guard.blocked_by))}")
     return 0

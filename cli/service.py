@@ -16,7 +16,7 @@ from phloop.cli.options import add_state
 from phloop.cli.run import add_priority
 from phloop.cli.show import note
 from phloop.firmware_py.control.warm_up import fill_cache
-from phloop.firmware_py.remote.web.address import SECRET_VARIABLE, parse_address
+from phloop.firmware_py.remote.web.address import SECRET_VARIABLE, SecretError, parse_address
 from phloop.firmware_py.rig import Rig, load_rig
 from phloop.firmware_py.rig.device_list import check_wiring
 from phloop.firmware_py.state.folder import make_folder, state_folder, write_bytes
@@ -102,8 +102,8 @@ def _check_web(address: str, name: str) -> None:
     os.environ[SECRET_VARIABLE] = found[1].strip("\"'") if found else ""
     try:
         parse_address(address)
-    except InputError as error:
-        raise InputError(f"{error} (in {secrets})" if SECRET_VARIABLE in str(error) else error) from None
+    except SecretError as error:
+        raise InputError(f"{error} (in {secrets})") from None
 
 
 def _users_cache(user: pwd.struct_passwd) -> Path | None:

@@ -7,10 +7,7 @@ from typing import Any
 from phloop.cli.options import add_json
 from phloop.cli.show import print_json
 from phloop.cli.target import add_target, existing_folder, rig_of
-from phloop.firmware_py.guard.guard import Guard
-from phloop.firmware_py.operator.status import guard_status
 from phloop.firmware_py.state.command_socket import request_or_lock
-from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.inputs.units import format_duration, rounded
 
 
@@ -20,24 +17,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _stored(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
-    """What the next start would find."""
-    rig = rig_of(args, folder)
-    guard = Guard(rig)
-    setpoint = GuardRecord(folder, guard, 0.0).setpoint(rig.control.setpoint)
-    blocked_by = ("the controller is not running", *guard.blocked_by)
-    return guard_status(guard, 0.0) | {"name": rig.name, "ph": None, "setpoint": setpoint, "blocked_by": blocked_by}
+    from phloop.firmware_py.operator.status import stored_status  # NumPy is slow to load on a board
+
+    return stored_status(rig_of(args, folder), folder)
 
 
 def _troubles(status: dict[str, Any]) -> list[tuple[str, str]]:
     """Each with its remedy, which is given once."""
-    troubles = [("fault", fault) for fault in status["faults"]]
-    troubles += [("blocked by", cause) for cause in status["blocked_by"] if cause not in status["faults"]]
-    troubles += [("alarm", alarm) for alarm in status["alarms"]]
     lines: list[tuple[str, str]] = []
-    for label, text in troubles:
-        lines.append((label, text))
-        if (remedy := status.get("remedies", {}).get(text)) and ("  to do", remedy) not in lines:
-            lines.append(("  to do", remedy))
+    for reason in status["reasons"]:
+        lines.append(("blocked by" if reason["kind"] == "blocked" else reason["kind"], reason["text"]))
+        if reason["remedy"] and ("  to do", reason["remedy"]) not in lines:
+            lines.append(("  to do", reason["remedy"]))
     return lines
 
 
@@ -64,7 +55,6 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         by_hand = "; the setpoint is set by hand until the next entry" if schedule["overridden"] else ""
         lines.append(("schedule", f"{'dosing' if schedule['dosing'] else 'not dosing'}{batch}{by_hand}"))
     lines += _troubles(status)
-    lines += [("advice", advice) for advice in status.get("advice", ())]
     if status["running"]:
         how = f"{status['law']}, {'compiled' if status['compiled'] else 'interpreted'}"
         lines.append(("law", f"{how}, every {format_duration(status['period_s'])}; {status['missed_ticks']} missed"))

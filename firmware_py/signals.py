@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
+from phloop.firmware_py.reasons import Reason
+
 
 class Reading(NamedTuple):
     """A calibrated value in pH, metres, L/s or Celsius, or the reason why there is none."""
@@ -12,13 +14,14 @@ class Reading(NamedTuple):
     at: float  # monotonic time of the measurement
     reason: str = ""
     raw: float = math.nan  # before calibration
+    code: str = ""  # of the reason, where that is not simply a failed device
 
 
 class Senses(NamedTuple):
     readings: Mapping[str, Reading]  # "probe", and each name under [sensors]
     pumped: Mapping[str, float]  # litres by each pump since the devices were opened
     open_interlocks: tuple[str, ...] = ()  # one that cannot be read counts as open
-    device_faults: tuple[str, ...] = ()  # pumps and outputs that do not answer, in plain words
+    device_faults: tuple[Reason, ...] = ()  # pumps and outputs that do not answer
 
 
 class Order(NamedTuple):
@@ -65,5 +68,5 @@ class Tick(NamedTuple):
     delivered: float  # into the tank, in the period just ended
     senses: Senses
     mode: str
-    blocked_by: tuple[str, ...]
+    blocked_by: tuple[Reason, ...]
     late: float = 0.0  # seconds after its slot that the loop woke

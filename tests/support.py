@@ -3,6 +3,7 @@
 import copy
 import tomllib
 
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.toml import validate
 from phloop.sim.plant.scenario import Scenario
@@ -44,3 +45,19 @@ def make_rig(**changes):
 
 def make_scenario(**changes):
     return Scenario.of("test", make_rig(**changes))
+
+
+def codes(reasons, kind=None):
+    """Of reasons, or of those of one kind in a status. An alarm that dosing is blocked is given with its cause."""
+    if isinstance(reasons, dict):
+        return [each["code"] for each in reasons["reasons"] if kind in (None, each["kind"])]
+    return [
+        f"{each.code}: {each.cause.code}" if getattr(each, "cause", None) else each.code
+        for each in reasons
+        if kind is None or each.kind == kind
+    ]
+
+
+def words(code, device=None, detail=""):
+    """For a test of what is shown to a person, which must not depend on the wording."""
+    return Reason(code, device, detail).statement

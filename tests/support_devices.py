@@ -7,10 +7,11 @@ import time
 from contextlib import contextmanager
 
 from phloop.firmware_py.devices.device_set import Devices
-from phloop.firmware_py.guard.dose_plan import Planner
+from phloop.firmware_py.guard.pump import planner_for
 from phloop.firmware_py.signals import Command, Order
 from phloop.firmware_py.system.clock import SimulatedClock, SystemClock
 from phloop.inputs.units import ML_PER_MIN
+from phloop.kernels.guard.dose_plan import for_period
 from phloop.sim.emulators import Emulator
 from support import make_scenario, merged
 
@@ -82,8 +83,8 @@ class Rigged:
         if ml_min:
             pump = self.rig.pumps.reagents()[name]
             curve = devices.calibrations.curve(name, pump)
-            planner = self._planners.setdefault((name, curve), Planner(pump, curve, self.rig.control.period))
-            if plan := planner.for_period(abs(ml_min) * ML_PER_MIN, math.inf):
+            planner = self._planners.setdefault((name, curve), planner_for(pump, curve, self.rig.control.period))
+            if (plan := for_period(planner, abs(ml_min) * ML_PER_MIN, math.inf)).litres:
                 orders[name] = Order(plan.setting, plan.flow, devices._pumps[name].pumped() + plan.litres, now)
         devices.drive(Command(orders, now + lease))
 

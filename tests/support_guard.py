@@ -5,12 +5,16 @@ import random
 
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.guard.hand_dose import HandDose
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.signals import Reading, Senses
-from support import make_rig
+from phloop.firmware_py.wording import WORDING
+from support import codes, make_rig
 
 MAX_FLOW = 0.1 / 60.0  # L/s
 HALF = MAX_FLOW / 2
 ACID = {"reagent": "HCl", "concentration": "0.1 M", "max_flow": "100 mL/min"}
+BROKEN = Reason("earlier-fault", detail="broken")
+NO_ANSWER = Reason("pump-failed", "base", "no answer")
 
 
 class Guarded:
@@ -21,16 +25,16 @@ class Guarded:
         self._noise = random.Random(0)
 
     def tick(self, ph=6.0, dose=HALF, *, feed=0.0, noise=0.003, age=0.0, interlocks=(), faults=(), **others):
-        """The signed mean flow that is given. A text in place of a reading is the reason why there is none."""
+        """The signed mean flow that is given. A text in place of a reading is why there is none, or its code."""
         readings = {
-            name: Reading(math.nan, self.now, value)
+            name: Reading(math.nan, self.now, value, code=value if value in WORDING else "")
             if isinstance(value, str)
             else Reading(value + self._noise.gauss(0.0, noise), self.now - age)
             for name, value in {"probe": ph, **others}.items()
         }
         senses, period = Senses(readings, dict(self.pumped), interlocks, faults), self.rig.control.period
-        self.for_law = self.guard.observe(self.now, senses, self.setpoint)
-        self.command = self.guard.allow(self.now, dose, feed, self.setpoint)
+        self.for_law, self.in_tank, _ = self.guard.observe(self.now, senses, self.setpoint)
+        self.command = self.guard.allow(self.now, dose, feed)
         flows = {}
         for name, order in self.command.orders.items():
             flows[name] = min(order.flow, max(order.up_to - self.pumped[name], 0.0) / period)
@@ -47,4 +51,17 @@ class Guarded:
 
     @property
     def why(self):
-        return "; ".join(self.guard.blocked_by)
+        return codes(self.guard.blocked_by)
+
+    @property
+    def alarms(self):
+        return sorted(codes(self.guard.alarms))
+
+    @property
+    def faults(self):
+        return codes(self.guard.faults)
+
+    def recount(self, litres, pump="base"):
+        usage = self.guard.pumps[pump].usage()
+        usage.correct(self.now, litres)
+        self.guard.set_usage(pump, usage)

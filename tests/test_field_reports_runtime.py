@@ -97,7 +97,7 @@ def test_dosing_without_effect_latches_a_fault():
     for second in range(3000):
         rig.tick(6.0, HALF * (second % 3 == 0), noise=0.02)
     assert 600 * HALF / 3 < rig.pumped["base"] < 1200 * HALF / 3  # between one response_time and two
-    assert "had no effect" in rig.why
+    assert "no-effect" in rig.why
     assert set(rig.run(100, 6.5)) == {0.0}
     rig.guard.reset()
     assert rig.tick(6.5) == HALF
@@ -132,7 +132,7 @@ def test_wiped_state_never_turns_into_defaults_that_dose(tmp_path, damage):
     for _ in range(2):  # the fault outlives the file's being written anew
         rig = Guarded()
         GuardRecord(tmp_path, rig.guard, 0.0).open(0.0)
-        assert (rig.tick(), "guard.json is corrupt" in rig.why) == (0.0, True)
+        assert (rig.tick(), "record-corrupt" in rig.why) == (0.0, True)
     assert [path.read_bytes() for path in tmp_path.glob("*.corrupt-*")] == [damage]
 
 
@@ -181,5 +181,5 @@ def test_dosing_is_paused_by_a_timed_hold_and_not_by_a_wild_setpoint():
     rig = Guarded()
     with pytest.raises(InputError, match="from 3 to 11"):
         rig.guard.check_setpoint(14.0)
-    rig.guard.modes.hold(rig.now, 60.0)
+    rig.guard.hold(rig.now, 60.0)
     assert rig.run(61).index(HALF) == 60

@@ -9,6 +9,7 @@ from phloop.firmware_py.control.controller import Controller, Dose
 from phloop.firmware_py.control.scheduler import Scheduler
 from phloop.firmware_py.control.tick import GuardedTick
 from phloop.firmware_py.guard.guard import Guard
+from phloop.firmware_py.reasons import Told, texts, told
 from phloop.firmware_py.rig import Rig, load_rig
 from phloop.firmware_py.signals import Reading, Senses
 from phloop.firmware_py.system.clock import SimulatedClock
@@ -83,16 +84,21 @@ class GuardedController:
     @property
     def faults(self) -> tuple[str, ...]:
         """They stop all dosing until `reset`."""
-        return self._guard.faults
+        return texts(self._guard.faults)
 
     @property
     def alarms(self) -> tuple[str, ...]:
-        return self._guard.alarms
+        return texts(self._guard.alarms)
 
     @property
     def blocked_by(self) -> tuple[str, ...]:
         """Why the last step gave less than the law wanted."""
-        return self._guard.blocked_by
+        return texts(self._guard.blocked_by)
+
+    @property
+    def reasons(self) -> tuple[Told, ...]:
+        """All of those, each with its `kind`, `code`, `device`, `text` and `remedy`."""
+        return told(self._guard.faults, self._guard.blocked_by, self._guard.alarms)
 
     def reset(self) -> None:
         """Clear the faults. The reagent used stays counted."""

@@ -7,8 +7,8 @@ from typing import Any
 from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.control.timetable import Due, batch_times, daily_times, due
-from phloop.firmware_py.guard.guard import Guard
-from phloop.firmware_py.guard.rest import RESTING
+from phloop.firmware_py.guard.guard import RESTING, Guard
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.rig.schedule import Entry, find_zone
 from phloop.firmware_py.system.clock import AnyClock
 
@@ -39,10 +39,10 @@ class Scheduler:
         if self._profile and not doubt:
             self._date_batch(now)
         if self._is_daily and doubt:
-            self._guard.rest.follow(now, f"the daily schedule waits for the clock: {doubt}")
+            self._guard.set_rest(Reason("clock-unset", detail=doubt))
             return
         dues = [due(self._profile, now - self.batch.began, self._rig.control.setpoint), self._due_today()]
-        self._guard.rest.follow(now, "" if all(each.dosing for each in dues) else RESTING)
+        self._guard.set_rest(None if all(each.dosing for each in dues) else RESTING)
         if len(self._rig.setpoints) > 1:
             self._put_in_force(max(dues, key=lambda each: each.since))
 
@@ -70,7 +70,7 @@ class Scheduler:
         if not self._rig.schedule:
             return None
         return {
-            "dosing": not self._guard.rest.reason,
+            "dosing": not self._guard.rest,
             "overridden": bool(self._set and self._controller.setpoint != self._set.setpoint),
             "batch_s": self._clock.now() - self.batch.began if self._profile else None,
         }

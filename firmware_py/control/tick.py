@@ -1,7 +1,6 @@
 """One tick's decision: guard, law, guard. `run`, `sim` and `GuardedController` all make it here."""
 
 import math
-from collections.abc import Mapping
 
 from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.guard.guard import Guard
@@ -13,22 +12,22 @@ _ABSENT = Reading(math.nan, 0.0, "not fitted")
 class GuardedTick:
     def __init__(self, controller: Controller, guard: Guard) -> None:
         self.controller, self.guard = controller, guard
-        self._period = controller.rig.control.period
-        self._pumped: Mapping[str, float] | None = None
+        self._period, self._drives_feed = controller.rig.control.period, bool(controller.rig.pumps.feed)
+        self._reagent = self._feed = math.nan  # litres into the tank by the last tick
         self.delivered = 0.0  # signed L/s in the period just ended; before the first tick, what the pumps already give
+        guard.compile()
 
-    def _rate(self, pumped: Mapping[str, float], name: str) -> float:
-        return (pumped[name] - self._pumped[name]) / self._period if self._pumped and name in pumped else 0.0
+    def ask_law(self, ph: float, reagent: float, feed: float, flow: float, inlet: float, level: float) -> float:
+        """From what the guard has observed, and the other sensors, to the dose that the law wants."""
+        is_first = self._reagent != self._reagent
+        if not is_first:
+            self.delivered = (reagent - self._reagent) / self._period
+        if self._drives_feed:
+            flow = 0.0 if is_first else (feed - self._feed) / self._period
+        self._reagent, self._feed = reagent, feed
+        return self.controller.advance(ph, self.delivered, flow, inlet, level)
 
     def decide(self, now: float, senses: Senses) -> Command:
-        controller, readings = self.controller, senses.readings
-        ph = self.guard.observe(now, senses, controller.setpoint)
-        pumped = {name: pump.in_tank for name, pump in self.guard.pumps.items()}
-        if self._pumped:
-            self.delivered = self._rate(pumped, "base") - self._rate(pumped, "acid")
-        flow = self._rate(pumped, "feed") if "feed" in pumped else readings.get("flow", _ABSENT).value
-        self._pumped = pumped
-        wanted = controller.advance(
-            ph, self.delivered, flow, readings.get("inlet", _ABSENT).value, readings.get("level", _ABSENT).value
-        )
-        return self.guard.allow(now, wanted, controller.feed_flow, controller.setpoint)
+        flow, inlet, level = (senses.readings.get(name, _ABSENT).value for name in ("flow", "inlet", "level"))
+        wanted = self.ask_law(*self.guard.observe(now, senses, self.controller.setpoint), flow, inlet, level)
+        return self.guard.allow(now, wanted, self.controller.feed_flow)

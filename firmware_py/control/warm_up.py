@@ -9,10 +9,12 @@ from collections.abc import Callable
 from typing import Any
 
 from phloop.firmware_py.control.controller import Controller
+from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.laws import find_law
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.toml import BadKey
 from phloop.inputs.units import format_duration
+from phloop.kernels.guard.guard import observe
 from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM, awaits_cache
 
 INTERPRETED_SHARE = 0.5  # of the period, the most that an interpreted step may take
@@ -20,6 +22,7 @@ INTERPRETED_SHARE = 0.5  # of the period, the most that an interpreted step may 
 
 def _try_out(rig: Rig) -> Controller:
     """A law calls some kernels only to describe what it has learned, so that is tried too."""
+    Guard(rig).compile()
     trial = Controller(rig)
     trial.step(rig.control.setpoint)
     trial.learned()
@@ -49,7 +52,7 @@ def fill_cache(rig: Rig, **process_options: Any) -> None:
 def warm_up(rig: Rig, real_time: bool, say: Callable[[str], object] = str) -> None:
     if LIBRARY_PROBLEM:
         say(LIBRARY_PROBLEM)
-    if real_time and awaits_cache(find_law(rig.control.law).step):
+    if real_time and (awaits_cache(find_law(rig.control.law).step) or awaits_cache(observe)):
         say(f"compiling law {rig.control.law}, with the pumps off; a precompiled wheel needs no such wait")
         fill_cache(rig)  # if that fails, this process compiles
     trial = _try_out(rig)

@@ -8,6 +8,7 @@ from typing import Any
 
 from phloop.drivers.base import Wiring
 from phloop.firmware_py.guard.pump_curve import Pair, PumpCurve, interpolate
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS, Device, Pump, Pumps
@@ -111,17 +112,14 @@ class Calibrations:
     probes: Mapping[str, ProbeCalibration] = field(default_factory=dict)
     pumps: Mapping[str, PumpCalibration] = field(default_factory=dict)
     damaged: tuple[str, ...] = ()  # while any file is, no pH is given: a default must not take its place
-    outdated: tuple[str, ...] = ()  # a message for each that was set aside by `fitting`
+    outdated: tuple[Reason, ...] = ()  # those that were set aside by `fitting`
 
     def fitting(self, rig: Rig) -> "Calibrations":
         """A calibration belongs to the device as the rig file described it. Any other is set aside."""
         devices: dict[str, Device] = {**sensors_of(rig), **rig.pumps.fitted()}
         stored: dict[str, Calibration] = {**self.probes, **self.pumps}
         unfit = [name for name in stored if name in devices and not _fits(stored[name], devices[name])]
-        outdated = [
-            f"{name} has changed in the rig file since it was calibrated; run `phloop calibrate {name}`, or add --clear"
-            for name in unfit
-        ]
+        outdated = [Reason("calibration-outdated", name) for name in unfit]
         probes = {name: each for name, each in self.probes.items() if name not in unfit}
         pumps = {name: each for name, each in self.pumps.items() if name not in unfit}
         return Calibrations(probes, pumps, self.damaged, tuple(outdated))
@@ -133,6 +131,12 @@ class Calibrations:
         """One that was made for another kind of board does not count."""
         found = self.probes.get(name)
         return found if found and found.amplifier == wiring.amplifier() else None
+
+    def lack(self, name: str, wiring: Wiring) -> str:
+        """The code of the reason why this probe can give no pH, whatever it reads."""
+        if self.damaged:
+            return "calibration-corrupt"
+        return "not-calibrated" if wiring.amplifier() and not self.probe(name, wiring) else ""
 
     def ph(self, name: str, wiring: Wiring, raw: float, celsius: float) -> tuple[float, str]:
         """The pH for a raw reading, or NaN and the reason."""

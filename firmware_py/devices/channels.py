@@ -145,7 +145,9 @@ class InputChannel(Channel):
         """As the driver gave it."""
         failure, latest = self.failure, self._latest
         if failure or latest is None:
-            return Reading(math.nan, self._clock.now(), failure or "no reading yet")
+            return Reading(
+                math.nan, self._clock.now(), failure or "no reading yet", code="" if failure else "no-reading-yet"
+            )
         return latest
 
 

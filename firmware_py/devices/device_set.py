@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from phloop.drivers.hardware import Hardware
 from phloop.firmware_py.devices.calibration import Calibrations
 from phloop.firmware_py.devices.channels import Channel, ConnectionThread, InputChannel, OutputChannel
 from phloop.firmware_py.devices.pumping import channel_for
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import check_wiring, sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS, Device
@@ -162,14 +163,15 @@ class Devices(_Pumps):
         reading = channel.reading()
         if reading.reason:
             return reading
-        raw, reason = reading.raw, ""
+        raw, reason, code = reading.raw, "", ""
         if name in PH_SENSORS:
             value, reason = self.calibrations.ph(name, channel.wiring, raw, self._temperature())
+            code = self.calibrations.lack(name, channel.wiring)
         else:
             value = self._converters[name](raw)
         if name == "temperature" and not -10.0 <= value <= 110.0:
             reason = f"{value:.0f} C is not the temperature of water; check the sensor and reads_in"
-        return Reading(math.nan if reason else value, reading.at, reason, raw)
+        return Reading(math.nan if reason else value, reading.at, reason, raw, code)
 
     def _open_interlocks(self) -> set[str]:
         return {switch.label for switch in self._interlocks if switch.reading().value != 1.0}
@@ -182,12 +184,17 @@ class Devices(_Pumps):
             quick = [channel for channel in self._inputs if not (channel.wiring.slow or channel.failure)]
             _wait_for(quick, min(SENSE_WAIT, self._period / 2))
         tripped, self._tripped = self._tripped | self._open_interlocks(), set()
-        driven = (*self._pumps.values(), *self._outputs.values())
+        driven: dict[str, Mapping[str, Channel]] = {"pump-failed": self._pumps, "output-failed": self._outputs}
         return Senses(
             {name: self._reading(name, channel) for name, channel in self._sensors.items()},
             {name: pump.pumped() for name, pump in self._pumps.items()},
             tuple(sorted(tripped)),
-            tuple(f"{channel.label}: {failure}" for channel in driven if (failure := channel.failure)),
+            tuple(
+                Reason(code, name, failure)
+                for code in driven
+                for name, channel in driven[code].items()
+                if (failure := channel.failure)
+            ),
         )
 
     def drive(self, command: Command) -> None:

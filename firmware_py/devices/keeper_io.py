@@ -13,6 +13,7 @@ from typing import Any
 
 from phloop.firmware_py.devices.device_set import pumps_off
 from phloop.firmware_py.devices.keeper import MAX_MESSAGE
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.signals import Command, Reading, Senses
 from phloop.inputs.errors import RunError
@@ -22,7 +23,7 @@ PING_EVERY = 0.25
 START_TIME = 30.0
 OFF_TIME = 4.0  # a pump on a dead link takes this long to give up on
 RESTART_PAUSE = 1.0
-LOST = "the pump keeper died or hung, and is being restarted"
+LOST = Reason("keeper-lost")
 _IDLE = Command({}, 0.0)
 
 
@@ -130,7 +131,12 @@ class KeeperIo:
         senses: Senses | None = self._call("sense", timeout=PATIENCE)
         if senses is None:
             names = ["probe", *(name for name, sensor in self._rig.sensors if sensor)]
-            return Senses(dict.fromkeys(names, Reading(math.nan, 0.0, "not read")), dict(self._pumped), (), (LOST,))
+            return Senses(
+                dict.fromkeys(names, Reading(math.nan, 0.0, "not read", code="no-reading-yet")),
+                dict(self._pumped),
+                (),
+                (LOST,),
+            )
         self._pumped = {name: litres + self._before[name] for name, litres in senses.pumped.items()}
         self._counted_at, self._commands = self._heard_at, self._commands[-1:]
         return senses._replace(pumped=dict(self._pumped))

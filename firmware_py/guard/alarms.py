@@ -2,8 +2,10 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+from phloop.firmware_py.reasons import Key, Reason
 
 FLAPPING = 60.0  # seconds; an alarm that is back within this time stays on for as long again
 
@@ -42,27 +44,38 @@ class Trouble:
 
 
 class Alarms:
-    """Each has a key, and keeps the words that it was raised with."""
+    """Each keeps the words that it was raised with."""
 
     def __init__(self, delay: float) -> None:
         self._delay = delay
-        self._troubles: dict[str, Trouble] = {}
-        self._ended_at: dict[str, float] = {}
-        self._kept_until: dict[str, float] = {}
-        self.raised: dict[str, str] = {}
+        self._troubles: dict[Key, Trouble] = {}
+        self._ended_at: dict[Key, float] = {}
+        self._kept_until: dict[Key, float] = {}
+        self.raised: dict[Key, Reason] = {}
 
-    def lasting(self, now: float, troubles: Mapping[str, str]) -> dict[str, str]:
-        """Those of the present `troubles` that have lasted for the delay."""
-        for key in troubles.keys() - self._troubles.keys():
-            self._troubles[key] = Trouble(now, self._delay)
-        alarming = [key for key, each in self._troubles.items() if each.is_alarming(now, key in troubles)]
+    @property
+    def is_quiet(self) -> bool:
+        return not (self._troubles or self.raised)
+
+    def update(self, now: float, troubles: Iterable[Reason], at_once: Iterable[Reason]) -> None:
+        """`troubles` must first last for the delay."""
+        alarms = {each.key: each for each in (*self._lasting(now, troubles), *at_once)}
+        # That dosing is blocked goes without saying where its cause is an alarm already.
+        self._show(now, {key: each for key, each in alarms.items() if not (each.cause and each.cause.key in alarms)})
+
+    def _lasting(self, now: float, troubles: Iterable[Reason]) -> list[Reason]:
+        present = {each.key: each for each in troubles}
+        for key in present:
+            if key not in self._troubles:
+                self._troubles[key] = Trouble(now, self._delay)
+        alarming = [key for key, each in self._troubles.items() if each.is_alarming(now, key in present)]
         self._troubles = {key: each for key, each in self._troubles.items() if not each.is_forgotten}
-        return {key: troubles[key] for key in alarming}
+        return [present[key] for key in alarming]
 
-    def show(self, now: float, alarms: Mapping[str, str]) -> None:
-        for key, text in alarms.items():
+    def _show(self, now: float, alarms: dict[Key, Reason]) -> None:
+        for key, alarm in alarms.items():
             if key not in self.raised:
-                self.raised[key] = text
+                self.raised[key] = alarm
                 if now - self._ended_at.pop(key, -math.inf) < FLAPPING:
                     self._kept_until[key] = now
             if key in self._kept_until:
@@ -72,3 +85,34 @@ class Alarms:
                 self._kept_until.pop(key, None)
                 del self.raised[key]
                 self._ended_at[key] = now
+
+
+class UnaskedStop:
+    """What blocks dosing, unless it is a fault, the wait after a start, or a stop that a person chose."""
+
+    def __init__(self) -> None:
+        self.last_cause: Reason | None = None  # which a wait to settle goes on from
+
+    def trouble(self, mode: str, blocked_by: tuple[Reason, ...], has_had_reading: bool) -> list[Reason]:
+        cause = blocked_by[0] if blocked_by else None
+        if cause and cause.code == "settling":
+            cause = self.last_cause
+        else:
+            if cause and (cause.code == "resting" or (mode != "auto" and cause.code != "out-of-tank")):
+                cause = None
+            self.last_cause = cause if has_had_reading else None  # a slow probe's first reading is part of the start
+        return [Reason("blocked", cause=cause)] if cause else []
+
+
+class Excuse:
+    """In the hours in which a schedule allows no dosing the pH is expected to stray, and to need time to come back."""
+
+    def __init__(self, recovery: float) -> None:
+        self._recovery, self._until = recovery, -math.inf
+
+    def holds(self, now: float, is_resting: bool, has_strayed: bool) -> bool:
+        if is_resting:
+            self._until = math.inf
+        else:
+            self._until = min(self._until, now + self._recovery) if has_strayed else -math.inf
+        return now < self._until

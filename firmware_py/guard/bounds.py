@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from phloop.firmware_py.rig import Rig
+from phloop.inputs.units import DAY
 
 LEASE_PERIODS = 2.0  # a dose that is not renewed ends after this many periods
-LONGEST_HOLD = 7 * 86400.0
+LONGEST_HOLD = 7 * DAY
 LONGEST_SETTLING = 600.0  # the water at the probe has been changed by then, however slowly the tank mixes
 PH_MIN, PH_MAX = 3.0, 11.0
 NOTICEABLE = 0.5e-3  # mol/L of reagent, which moves tap water by some tenths of a pH

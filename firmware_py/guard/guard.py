@@ -1,220 +1,362 @@
-"""Puts the protections together. Each tick calls `observe`, then the law, then `allow`; operators act in between."""
+"""The guard, as the loop and an operator meet it. Nothing but its own methods changes it.
+
+Each tick calls `observe`, then the law, then `allow`. Operators act in between.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
 
-from phloop.firmware_py.guard.alarms import Alarms
-from phloop.firmware_py.guard.approval import GuardedPump
-from phloop.firmware_py.guard.bounds import LEASE_PERIODS, Bounds, bounds_of, litres_for_molar
-from phloop.firmware_py.guard.frozen import FROZEN
+from phloop.firmware_py.guard.alarms import Alarms, Excuse, UnaskedStop
+from phloop.firmware_py.guard.bounds import LEASE_PERIODS, LONGEST_HOLD, Bounds, bounds_of, litres_for_molar
+from phloop.firmware_py.guard.findings import Findings, Readings
 from phloop.firmware_py.guard.hand_dose import HandDose
-from phloop.firmware_py.guard.mixer import Mixer
-from phloop.firmware_py.guard.modes import OUT_OF_TANK, Modes
+from phloop.firmware_py.guard.modes import CALIBRATION, OUT_OF_TANK, Memory, Modes
 from phloop.firmware_py.guard.no_effect import NoEffect
-from phloop.firmware_py.guard.ph_limits import beyond_limit, ph_trouble
-from phloop.firmware_py.guard.rest import Rest
-from phloop.firmware_py.guard.settling import SETTLING
-from phloop.firmware_py.guard.troubles import BLOCKED, UnaskedStop, pump_alarms, without_repeats
-from phloop.firmware_py.guard.trust import Trust
+from phloop.firmware_py.guard.pump import GuardedPump, planner_for, set_usage
+from phloop.firmware_py.guard.pump_curve import PumpCurve
+from phloop.firmware_py.guard.state import PUMP_NUMBERS, Calls, build_state, compile_calls
+from phloop.firmware_py.guard.usage import Usage
+from phloop.firmware_py.reasons import Reason, texts
 from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.rig.wiring import SIGNS
 from phloop.firmware_py.signals import Command, Order, Senses
 from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.units import format_duration
+from phloop.kernels.guard import flags
+from phloop.kernels.guard.guard import ByHand, Pumped, Sensed, Wanted
 
-SIGNS = {"base": 1.0, "acid": -1.0}
+RESTING = Reason("resting")
+NOT_READ = Reason("no-reading-yet", "probe")
+_NO_MORE_PROBES = (math.nan,) * 4
+_quickly = tuple.__new__  # a named tuple's own constructor takes as long as a small kernel
 
 
 class Guard:
     def __init__(self, rig: Rig, bounds: Bounds | None = None) -> None:
         self.rig, self.bounds = rig, bounds or bounds_of(rig)
-        self.period = period = rig.control.period
-        self._lease = LEASE_PERIODS * period
-        self.modes, self.trust, self._alarms = Modes(), Trust(rig, self.bounds), Alarms(rig.limits.alarm_delay)
-        self.pumps = {name: GuardedPump(name, pump, period) for name, pump in rig.pumps.fitted().items()}
-        self.effects = {
-            name: NoEffect(SIGNS[name], litres_for_molar(rig, name), response_time, period, rig.control.band)
+        self.period = rig.control.period
+        self._lease = LEASE_PERIODS * self.period
+        self._state = build_state(rig, self.bounds)
+        self._pump_states = {name: self._state.pumps[PUMP_NUMBERS[name]] for name in rig.pumps.fitted()}
+        self.pumps = {
+            name: GuardedPump(name, self._pump_states[name], each) for name, each in rig.pumps.fitted().items()
+        }
+        self._findings, self._modes = Findings(rig, self.bounds, self.pumps), Modes()
+        self._effects = {
+            name: NoEffect(SIGNS[name], litres_for_molar(rig, name), response_time, self.period, rig.control.band)
             for name, response_time in self.bounds.response_times.items()
         }
-        self.rest = Rest(recovery=2.0 * max(self.bounds.response_times.values()))
-        self.mixer = Mixer(rig.outputs.mixer.run_on if rig.outputs.mixer else 0.0)
+        self._in_tank, self._looked_at = dict.fromkeys(self._effects, 0.0), math.nan
+        self._alarms, self._unasked_stop = Alarms(rig.limits.alarm_delay), UnaskedStop()
+        self._excuse = Excuse(recovery=2.0 * max(self.bounds.response_times.values()))
+        self._mixer_run_on, self._mixes_until = rig.outputs.mixer.run_on if rig.outputs.mixer else 0.0, -math.inf
+
         self.mode = "auto"
-        self.blocked_by: tuple[str, ...] = ()
-        self.other_alarms: Mapping[str, str] = {}  # by key, for what only the run can know of
+        self.hand: HandDose | None = None
+        self.rest: Reason | None = None  # why the schedule allows no dosing now
+        self.ph = math.nan  # NaN where there is none to believe
+        self.flows = 0.0, 0.0  # the signed dose and the feed that are approved now, as mean L/s
+        self.is_mixing = False
+        self._stopped_by: tuple[Reason, ...] = ()  # the mode
+        self._now, self._situation, self._found, self._refused = 0.0, 0, 0, 0
+        self._readings: Readings | None = None
+        self._failed_devices: tuple[Reason, ...] = ()
+        self._open_interlocks: tuple[str, ...] = ()
+        self._failed_sensors: list[Reason] = []
+        self._other_alarms: tuple[Reason, ...] = ()
+        self._hand_order: Order | None = None
 
-        self._device_faults: tuple[str, ...] = ()
-        self._hardware: tuple[str, ...] = ()  # why nothing may run: those, and open interlocks
-        self._sensors: Mapping[str, str] = {}  # those that have failed
-        self._looked_at: float | None = None
-        self._unread = 0.0  # seconds in auto without a reading
-        self._unasked_stop = UnaskedStop()
+    @cached_property
+    def _calls(self) -> Calls:
+        return compile_calls(self._state)
 
-    @property
-    def ph(self) -> float:
-        return self.trust.ph
+    def compile(self) -> Calls:
+        """Otherwise the first tick does it."""
+        return self._calls
 
-    @property
-    def faults(self) -> tuple[str, ...]:
-        return self.modes.faults
-
-    @property
-    def alarms(self) -> tuple[str, ...]:
-        return tuple(self._alarms.raised.values())
-
-    @property
-    def alarms_by_key(self) -> Mapping[str, str]:
-        """The words of an alarm may differ from one time to the next; its key does not."""
-        return self._alarms.raised
+    # What it says
 
     @property
-    def flows(self) -> tuple[float, float]:
-        """The signed dose and the feed that are approved now, as mean L/s."""
-        flows = {name: pump.flow for name, pump in self.pumps.items()}
-        return flows.get("base", 0.0) - flows.get("acid", 0.0), flows.get("feed", 0.0)
+    def modes(self) -> Modes:
+        """A copy."""
+        return replace(self._modes)
 
-    def skip_settling(self) -> None:
-        """Do not wait after the start, unless the rig file asks for that."""
-        self.trust.settling.waits_at_start = self.rig.limits.settle_time is not None
+    @property
+    def faults(self) -> tuple[Reason, ...]:
+        return self._modes.faults
 
-    def observe(self, now: float, senses: Senses, setpoint: float) -> float:
-        """Take in a tick's senses; return the pH that the law may use, or NaN."""
-        # After an overrun the pumps have been off since the lease ran out.
-        seconds = 0.0 if self._looked_at is None else min(now - self._looked_at, self._lease)
-        self._looked_at = now
-        given = {name: pump.count(now, senses.pumped[name]) for name, pump in self.pumps.items()}
-        self._device_faults = senses.device_faults
-        self._hardware = (*senses.device_faults, *(f"the interlock {name} is open" for name in senses.open_interlocks))
-        self._sensors = self.trust.probes.failed_sensors(now, senses.readings)
-        if not self.trust.settling.has_had_reading and any(pump.daily.usage.litres for pump in self.pumps.values()):
-            self.trust.settling.first_wait = self.bounds.restart_time
-        self.trust.follow(now, senses, seconds, any(given[name] for name in self.effects))
-        self._time_lost_reading(seconds)
-        self._watch_effects(setpoint, given, seconds)
-        if hand := self.modes.hand:
-            hand.follow(now, pump := self.pumps[hand.pump])
-            reasons = self._against(hand) if hand.fits(pump) else [pump.daily.reached_text]
-            if reasons or now >= hand.ends_at:
-                self.modes.end_hand_dose("; ".join(reasons))
-        self.update_mode(now)
-        return self.ph if self._dosing_tank and not self.trust.doubt and not senses.open_interlocks else math.nan
+    @property
+    def alarms(self) -> tuple[Reason, ...]:
+        return tuple(self._alarms.raised.values()) if self._alarms.raised else ()
 
-    def _time_lost_reading(self, seconds: float) -> None:
-        if self.ph == self.ph:
-            self._unread = 0.0
-        elif self.mode == "auto":
-            self._unread += seconds
-        if self._unread >= self.bounds.probe_timeout:
-            self.modes.latch(f"no trusted pH reading for {format_duration(self.bounds.probe_timeout)}; check the probe")
+    @property
+    def blocked_by(self) -> tuple[Reason, ...]:
+        if self.hand:
+            return ()
+        rest = (self.rest,) if self.rest else ()
+        refusals = self._findings.refusals(self._now, self._refused) if self._refused else ()
+        return (
+            *self._stopped_by,
+            *rest,
+            *self._hardware(),
+            *(self._doubt() if self._readings is not None else ()),
+            *refusals,
+        )
 
-    def _watch_effects(self, setpoint: float, given: Mapping[str, float], seconds: float) -> None:
-        disturbed = bool(self._hardware) or self.trust.doubt == SETTLING
-        ph = self.ph if self._dosing_tank and not disturbed else math.nan
-        for name, effect in self.effects.items():
-            if disturbed or self.modes.hand or not self._dosing_tank:
+    def _hardware(self) -> tuple[Reason, ...]:
+        """Why nothing may run."""
+        return *self._failed_devices, *(Reason("interlock-open", name) for name in self._open_interlocks)
+
+    def _doubt(self) -> tuple[Reason, ...]:
+        if self._readings is None:
+            return (NOT_READ,)
+        return self._findings.doubt(self._found, self._readings) if self._found & flags.DOUBTS else ()
+
+    # The tick
+
+    def observe(self, now: float, senses: Senses, setpoint: float) -> tuple[float, float, float]:
+        """Take in a tick's senses. Gives what `observe_numbers` does."""
+        readings, pumped, signals = senses.readings, senses.pumped, list[float]()
+        for name in self._findings.probes:
+            signals += readings[name].value, readings[name].at
+        counts = pumped.get("base", 0.0), pumped.get("acid", 0.0), pumped.get("feed", 0.0)
+        self._failed_devices = senses.device_faults
+        return self.observe_numbers(
+            now, setpoint, (*counts, *signals, *_NO_MORE_PROBES)[:9], senses.open_interlocks, readings
+        )
+
+    def observe_numbers(
+        self, now: float, setpoint: float, signals: tuple[float, ...], interlocks: tuple[str, ...], readings: Readings
+    ) -> tuple[float, float, float]:
+        """`signals` are the last fields of `Sensed`, and `readings` need hold only the other sensors.
+
+        Gives the pH that the law may use, or NaN; and the litres into the tank so far, of base less acid and of feed.
+        """
+        self._open_interlocks, self._readings, self._refused = interlocks, readings, 0
+        self._update_mode(now)
+        sensed = _quickly(Sensed, (now, setpoint, self._situation, *signals))
+        self._found, self.ph, for_law, reagent, feed = self._calls.observe(sensed)
+        if readings:
+            self._failed_sensors = self._findings.failed_sensors(now, readings)
+        self._watch_effects(now, setpoint)
+        if self._found & flags.FAULTS:
+            for fault in self._findings.faults(self._found):
+                self.latch(fault)
+        if self.hand:
+            self._watch_hand_dose(now, self.hand)
+        return for_law if self._situation & (flags.AUTOMATIC | flags.BY_HAND) else math.nan, reagent, feed
+
+    def count(self, now: float, pumped: Mapping[str, float]) -> None:
+        """What the pumps gave after the last tick."""
+        for name, litres in pumped.items():
+            self._calls.count_pumped(Pumped(now, PUMP_NUMBERS[name], litres))
+
+    def _watch_effects(self, now: float, setpoint: float) -> None:
+        seconds = 0.0 if math.isnan(self._looked_at) else min(now - self._looked_at, self._lease)
+        self._looked_at, dosing = now, self._situation & (flags.AUTOMATIC | flags.BY_HAND)
+        settling = self._found & flags.SETTLING and not self._found & flags.FROZEN
+        disturbed = bool(self._hardware() or settling)
+        for name, effect in self._effects.items():
+            before, self._in_tank[name] = self._in_tank[name], float(self._pump_states[name].in_tank)
+            if disturbed or self.hand or not dosing:
                 effect.interrupt()
-            effect.watch(ph, setpoint, given[name], seconds, self.pumps[name].planner.top_flow)
+            ph = self.ph if dosing and not disturbed else math.nan
+            effect.watch(ph, setpoint, self._in_tank[name] - before, seconds, self.pumps[name].top_flow)
             wait = self.bounds.response_times[name]
-            # A reading that never changes can answer no pause.
-            if effect.failed or (effect.unproven and self.trust.frozen.dosed >= wait):
-                checks = "check the bottle, tube, pump and probe"
-                self.modes.latch(f"dosing {name} for {format_duration(wait)} had no effect; {checks}")
+            if effect.failed or (effect.unproven and self._state.trust.frozen.dosed >= wait):
+                self.latch(Reason("no-effect", name, format_duration(wait)))
+        self._state.paused = sum(each.paused << PUMP_NUMBERS[name] for name, each in self._effects.items())
 
-    @property
-    def _dosing_tank(self) -> bool:
-        """During a hold the probe may be in a buffer, and while priming the tube is in a beaker."""
-        if hand := self.modes.hand:
-            return not hand.prime
-        return self.mode == "auto" and not self.rest.reason
+    def _update_mode(self, now: float) -> None:
+        self._now = now
+        self.mode, self._stopped_by = self._modes.at(now)
+        if self.hand:
+            self.mode, situation = "manual", 0 if self.hand.prime else flags.BY_HAND
+        elif self.mode == "auto":
+            situation = flags.EXPECTS_READING if self.rest else flags.EXPECTS_READING | flags.AUTOMATIC
+        else:
+            situation = 0
+        if self._open_interlocks:
+            situation |= flags.INTERLOCK_OPEN
+        self._situation = situation | flags.DEVICE_FAILED if self._failed_devices else situation
 
-    def update_mode(self, now: float) -> None:
-        self.mode, stopped = self.modes.at(now)
-        causes = (*stopped, self.rest.reason, *self._hardware, self.trust.doubt)
-        self.blocked_by = () if self.modes.hand else tuple(cause for cause in causes if cause)
+    def approve(self, now: float, dose: float, feed: float) -> tuple[float, float]:
+        """What the pumps may do of the signed dose and the feed that the law wants. Gives `flows`."""
+        if now != self._now:
+            self._update_mode(now)
+        situation = self._situation if self._readings is not None else 0
+        self._refused, dose, feed = self._calls.allow(_quickly(Wanted, (now, situation, dose, feed)))
+        if hand := self.hand:
+            self._order_by_hand(now, hand)
+            dose, feed = SIGNS.get(hand.pump, 0.0) * hand.flow, hand.flow * (hand.pump == "feed")
+        self._raise_alarms(now)
+        self.flows = dose, feed
+        return self.flows
 
-    def allow(self, now: float, dose: float, feed: float, setpoint: float) -> Command:
-        """What the pumps may do, given the signed dose and the feed that the law wants."""
-        self.update_mode(now)
-        if self.mode == "auto" and not self.blocked_by and not math.isfinite(dose + feed):
-            self.blocked_by = ("the law gave no usable dose",)
-        free = self.mode == "auto" and not self.blocked_by
-        wanted = {"base": dose, "acid": -dose, "feed": feed}
-        orders: dict[str, Order | None] = {}
-        for name, pump in self.pumps.items():
-            pump.flow = 0.0
-            if not free or wanted[name] < 0.0:
-                pump.stop(now)
-            elif wanted[name] or pump.switching.is_on:
-                orders[name] = self._order_for_law(now, name, wanted[name])
-        if hand := self.modes.hand:
-            orders[hand.pump] = hand.order(now, self.pumps[hand.pump], self._lease)
-        self._raise_alarms(now, setpoint)
-        approved = {name: order for name, order in orders.items() if order}
-        dosing = self._dosing_tank and approved.keys() & SIGNS.keys()
-        self.mixer.follow(now, now + self.period if dosing else None, not (self._hardware or self.modes.off))
-        return Command(approved, now + self._lease, bool(self.alarms or self.faults), self.mixer.is_on)
+    def allow(self, now: float, dose: float, feed: float) -> Command:
+        """`approve`, as orders for the pumps and the outputs."""
+        self.approve(now, dose, feed)
+        orders = {name: order for name, pump in self.pumps.items() if (order := pump.order(now))}
+        if self.hand and self._hand_order:  # sent again, an order only runs to its end
+            orders[self.hand.pump] = self._hand_order
+        if self._hardware() or self._modes.off:  # someone who stops the rig, or opens its lid, may be about to reach in
+            self._mixes_until = -math.inf
+        elif self._situation & (flags.AUTOMATIC | flags.BY_HAND) and orders.keys() & SIGNS.keys():
+            self._mixes_until = now + self.period + self._mixer_run_on
+        self.is_mixing = now < self._mixes_until
+        return Command(orders, now + self._lease, bool(self._alarms.raised or self.faults), self.is_mixing)
 
-    def _order_for_law(self, now: float, name: str, flow: float) -> Order | None:
-        pump, paused = self.pumps[name], name in self.effects and self.effects[name].paused
-        refusal = beyond_limit(self.bounds, name, self.ph) or pump.refusal(now)
-        if refusal or paused:
-            self.blocked_by += (refusal or f"the {name} pump is paused briefly, to see whether it has any effect",)
-            pump.want(now, flow)  # so that the disk is asked for a reserve
-            pump.stop(now)
-            return None
-        plan = pump.plan(now, flow)
-        return plan and pump.approve(now, plan, priming=False)
-
-    def _raise_alarms(self, now: float, setpoint: float) -> None:
+    def _raise_alarms(self, now: float) -> None:
+        found, is_resting = self._found, self.rest == RESTING
         # A circulation pump is often off in the same hours as the dosing.
-        hardware = self._device_faults if self.rest.is_planned else self._hardware
-        troubles = {text.partition(":")[0]: text for text in hardware} | dict(self._sensors)
-        ph_text, has_ph = ph_trouble(self.rig, self.ph, setpoint), self.ph == self.ph
-        excused = has_ph and self.rest.excuses(now, strayed=bool(ph_text))
-        if ph_text and not excused and not self.modes.out_of_tank:
-            troubles[ph_text] = ph_text
-        if cause := self._unasked_stop.cause(self.mode, self.blocked_by, self.trust.settling.has_had_reading):
-            troubles[BLOCKED] = f"dosing is blocked: {cause}"
-        at_once = self.trust.probes.odd | pump_alarms(self.pumps, self.effects) | dict(self.other_alarms)
-        if self.trust.frozen.is_alarming and has_ph:
-            at_once[FROZEN] = FROZEN
-        self._alarms.show(now, without_repeats(self._alarms.lasting(now, troubles) | at_once))
+        troubles = [*(self._failed_devices if is_resting else self._hardware()), *self._failed_sensors]
+        strayed = self._findings.strayed(found if self._readings is not None else flags.NO_READING)
+        excused = self.ph == self.ph and self._excuse.holds(now, is_resting, bool(strayed))
+        if strayed and not excused and not self._modes.out_of_tank:
+            troubles.append(strayed)
+        has_had_reading = self._state.trust.settling.read_at > -math.inf
+        troubles += self._unasked_stop.trouble(self.mode, self.blocked_by, has_had_reading)
+        small = [Reason("pump-too-small", name) for name, effect in self._effects.items() if effect.overloaded]
+        self._alarms.update(
+            now, troubles, (*self._findings.alarms(found, self._readings or {}), *small, *self._other_alarms)
+        )
 
-    def _against(self, hand: HandDose) -> list[str]:
-        reasons = list(self._hardware)
-        if not hand.prime:
-            reasons += [self.trust.doubt, beyond_limit(self.bounds, hand.pump, self.ph)]
-            reasons += [OUT_OF_TANK] if self.modes.out_of_tank else []
-        return [reason for reason in reasons if reason]
+    # Doses by hand
 
     def dose_by_hand(self, now: float, hand: HandDose) -> None:
         """Refused at once if it could not run now, so that it never starts later by surprise."""
         if hand.pump not in self.pumps:
             raise InputError(f"no pump {hand.pump!r}; {suggest(hand.pump, self.pumps)}")
-        mode, stopped = self.modes.at(now)
+        mode, stopped = self._modes.at(now)
         if reasons := [*(stopped if mode in ("off", "fault") else ()), *self._against(hand)]:
-            raise InputError(f"the {hand.pump} pump may not run: {'; '.join(reasons)}")
+            raise InputError(f"the {hand.pump} pump may not run: {'; '.join(texts(reasons))}")
         hand.start(now, self.pumps[hand.pump], self.rig.limits.manual_time)
-        self.modes.end_hand_dose("another dose by hand")
-        self.modes.hand = hand
-        self.update_mode(now)
+        self._pump_states[hand.pump].wanted, self._pump_states[hand.pump].wanted_at = hand.flow, now
+        self.end_hand_dose("another dose by hand")
+        self.hand, self._hand_order = hand, None
+        self._update_mode(now)
+
+    def _against(self, hand: HandDose) -> list[Reason]:
+        reasons, bounds = list(self._hardware()), self.bounds
+        if not hand.prime:
+            at_limit = (
+                self.ph >= bounds.ph_max if hand.pump == "base" else hand.pump == "acid" and self.ph <= bounds.ph_min
+            )
+            reasons += self._doubt()
+            reasons += [self._findings.at_ph_limit(hand.pump)] if at_limit else []
+            reasons += [OUT_OF_TANK] if self._modes.out_of_tank else []
+        return reasons
+
+    def _watch_hand_dose(self, now: float, hand: HandDose) -> None:
+        hand.measure(now, pump := self.pumps[hand.pump])
+        reasons = self._against(hand) if hand.fits(pump) else [Reason("daily-limit", hand.pump)]
+        if reasons or now >= hand.ends_at:
+            self.end_hand_dose("; ".join(each.statement for each in reasons))
+
+    def _order_by_hand(self, now: float, hand: HandDose) -> None:
+        pump = self.pumps[hand.pump]
+        owed = hand.owed(now, pump, self._lease)
+        self._calls.allow_by_hand(ByHand(now, PUMP_NUMBERS[hand.pump], hand.flow, owed, hand.prime))
+        self._hand_order = pump.order(now) or self._hand_order
+
+    def renew_hand_dose(self, now: float, began: object) -> None:
+        """Its owner, who knows when it began, is still there."""
+        if self.hand and self.hand.began == began:
+            self.hand.renewed_at = now
+
+    def end_hand_dose(self, why: str) -> None:
+        if self.hand:
+            self.hand.stopped_by = self.hand.stopped_by or why
+        self.hand = None
+        self._update_mode(self._now)
+
+    # What an operator, the schedule and the run may do
 
     def check_setpoint(self, setpoint: float) -> None:
         if not self.bounds.ph_min <= setpoint <= self.bounds.ph_max:
             raise InputError(f"the setpoint must be from {self.bounds.ph_min:g} to {self.bounds.ph_max:g}")
 
+    def latch(self, fault: Reason) -> None:
+        self._modes.latch(fault)
+        self.end_hand_dose(fault.text)
+
+    def switch_off(self) -> None:
+        self._modes.off = True
+        self.end_hand_dose("switched off")
+
+    def hold(self, now: float, seconds: float) -> None:
+        self._modes.hold(now, seconds)
+        self.end_hand_dose("a hold")
+
+    def resume(self) -> None:
+        self._modes.resume()
+        self.end_hand_dose("another command")
+
     def reset(self) -> None:
         """The reagent used stays counted."""
-        self.modes.reset()
-        self.trust.frozen.dosed = self._unread = 0.0
-        for effect in self.effects.values():
+        self._modes.reset()
+        self._calls.reset()
+        for effect in self._effects.values():
             effect.reset()
+        self.end_hand_dose("another command")
+
+    def take_out(self, what: str) -> None:
+        """A primed pump's tube, or CALIBRATION, which stands for whatever is being calibrated."""
+        if CALIBRATION not in self._modes.out_of_tank:
+            self._modes.out_of_tank |= {what}
+        if what == CALIBRATION:
+            self.end_hand_dose("a calibration")
+
+    def put_back(self, now: float, device: str, settle: float | None = None) -> None:
+        """A primed pump's tube; or, with seconds to `settle`, whatever was being calibrated."""
+        modes = self._modes
+        if settle is not None:
+            modes.hold_until = max(modes.hold_until, now + min(settle, LONGEST_HOLD))
+            modes.out_of_tank -= {CALIBRATION}
+        modes.out_of_tank -= {device}
+        self.end_hand_dose("its tube is back in the tank")
+
+    def set_rest(self, why: Reason | None) -> None:
+        """The schedule allows no dosing, or does again."""
+        self.rest = why
+        self._update_mode(self._now)
+
+    def set_usage(self, pump: str, usage: Usage) -> None:
+        """After a recount, or a refill of the bottle."""
+        set_usage(self._pump_states[pump], usage)
+
+    def set_other_alarms(self, alarms: Iterable[Reason]) -> None:
+        """Of what only the run can know."""
+        self._other_alarms = tuple(alarms)
+
+    def use_curve(self, pump: str, curve: PumpCurve) -> None:
+        self._pump_states[pump].planner = planner_for(self.rig.pumps.fitted()[pump], curve, self.period)
+
+    def cover(self, pump: str, count: float) -> None:
+        """It may give reagent only up to this count, which is the one that a crash would leave."""
+        self._pump_states[pump].covered = count
+
+    def skip_settling(self) -> None:
+        """Do not wait after the start, unless the rig file asks for that."""
+        self._state.trust.settling.waits_at_start = self.rig.limits.settle_time is not None
 
     def timers(self) -> dict[str, float]:
         """Seconds of unproven dosing by each pump, and on an unchanged reading, with the period now approved."""
-        ahead = {name: self.period if self.pumps[name].flow else 0.0 for name in self.effects}
-        unproven = {name: effect.unproven + ahead[name] for name, effect in self.effects.items()}
-        return unproven | {"unchanged": self.trust.frozen.dosed + max(ahead.values())}
+        ahead = {name: self.period if self.pumps[name].flow else 0.0 for name in self._effects}
+        unproven = {name: effect.unproven + ahead[name] for name, effect in self._effects.items()}
+        return unproven | {"unchanged": float(self._state.trust.frozen.dosed) + max(ahead.values())}
 
-    def restore_timers(self, timers: Mapping[str, float], last_ph: float) -> None:
-        self.trust.frozen.ph, self.trust.frozen.dosed = last_ph, timers.get("unchanged", 0.0)
-        for name, effect in self.effects.items():
-            effect.unproven = timers.get(name, 0.0)
+    def memory(self) -> Memory:
+        usage = {name: pump.usage() for name, pump in self.pumps.items()}
+        return Memory(self.modes, usage, self.timers(), float(self._state.trust.frozen.ph))
+
+    def restore(self, now: float, memory: Memory) -> None:
+        self._modes, frozen = replace(memory.modes), self._state.trust.frozen
+        for name in self.pumps.keys() & memory.usage.keys():
+            self.set_usage(name, memory.usage[name])
+        frozen.ph, frozen.dosed = memory.ph, memory.timers.get("unchanged", 0.0)
+        for name, effect in self._effects.items():
+            effect.unproven = memory.timers.get(name, 0.0)
+        self._update_mode(now)

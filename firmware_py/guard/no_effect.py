@@ -6,12 +6,153 @@ progress that lasts, or it answers a pause.
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from itertools import accumulate
-from statistics import fmean, median
+from statistics import fmean, median, median_low
+from typing import NamedTuple
 
-from phloop.firmware_py.guard.blocks import Block, Blocks
-from phloop.firmware_py.guard.pause_test import FEWEST_BEFORE, PauseTest
-from phloop.firmware_py.guard.progress import Progress
+MOST_SAMPLES = 200  # kept of one block, evenly spaced
+
+
+class Block(NamedTuple):
+    level: float  # the mean of the middle half of its readings, which no short glitch moves
+    flow: float  # mean L/s
+    lowest: float
+
+
+class Blocks:
+    def __init__(self, length: float) -> None:
+        self.length = length
+        self._readings: list[float] = []
+        self._seconds, self._litres, self._lowest = 0.0, 0.0, math.inf
+
+    def add(self, reading: float, litres: float, seconds: float) -> Block | None:
+        """The block that this tick completes, if it does."""
+        self._seconds += seconds
+        self._litres += litres
+        self._lowest = min(self._lowest, reading)
+        if self._seconds * MOST_SAMPLES >= len(self._readings) * self.length:
+            self._readings.append(reading)
+        if self._seconds < self.length:
+            return None
+        ordered, quarter = sorted(self._readings), len(self._readings) // 4
+        block = Block(fmean(ordered[quarter : len(ordered) - quarter]), self._litres / self._seconds, self._lowest)
+        self._readings, self._seconds, self._litres, self._lowest = [], 0.0, 0.0, math.inf
+        return block
+
+
+LEAP = 1.0  # pH gained in any way
+STEADY_GAIN, SETBACK = 0.1, 0.07  # pH gained over a whole response_time, and the share of it that may slip meanwhile
+SLOWED = 0.85  # of its pace before; the pauses take a third of the dose
+STEPS, ENDS = 8, 4  # parts that a stretch is judged in; blocks that stand for a moment of it
+
+
+class Progress:
+    """Levels are signed so that the pump raises them."""
+
+    def __init__(self) -> None:
+        self._lowest, self._credited = math.inf, -math.inf
+
+    def leapt(self, level: float) -> bool:
+        self._lowest = min(self._lowest, level)
+        return self._credit(level, level >= max(self._lowest, self._credited) + LEAP)
+
+    def gained_steadily(self, levels: Sequence[float]) -> bool:
+        size = max(len(levels) // STEPS, 1)
+        steps = [median(levels[start : start + size]) for start in range(len(levels) % size, len(levels), size)]
+        if len(steps) < ENDS:
+            return False
+        gain = steps[-1] - max(steps[0], self._credited - STEADY_GAIN / 2.0)
+        setback = max(max(steps[: at + 1]) - step for at, step in enumerate(steps))
+        spread_out = steps[-2] - steps[1] >= gain / 3.0  # a glitch at either end is no gain
+        return self._credit(steps[-1], gain >= STEADY_GAIN and setback <= SETBACK * gain and spread_out)
+
+    def slowed_by_pauses(self, levels: Sequence[float]) -> bool:
+        """For a pump too slow to leave a notch, and paused in the second half of `levels`. A drift keeps its pace."""
+        half = len(levels) // 2
+        if half < ENDS:
+            return False
+        first, middle, last = (median(levels[at : at + ENDS]) for at in (0, half - ENDS // 2, len(levels) - ENDS))
+        return last - middle < SLOWED * (middle - first) and self.gained_steadily(levels)
+
+    def _credit(self, level: float, earned: bool) -> bool:
+        if earned:
+            self._credited = level
+        return earned
+
+
+PAUSE, CYCLE = 4, 11  # steps; a step is a block, or several where the dose is small
+FEWEST_BEFORE, MOST_BEFORE = 17, 24  # steps from which the reading's own notches are measured
+CLEAR = (8.0, 3.0, 2.5)  # times the reading's own notch, after one pause, two and three
+LEAST_NOTCH = (0.04, 0.02, 0.015)  # pH; a common transmitter has steps of 0.01
+LEAST_FALL, CLEAR_FALL = 0.1, 3.0  # pH; times the reading's own largest fall in the time of a pause
+
+
+def notch(course: Sequence[float], start: int, width: int) -> float:
+    """The rises over three stretches in a row: the outer two, less twice the middle one. Zero on any parabola."""
+    a, b, c, d = course[start - width : start + 2 * width + 1 : width]
+    return (b - a) - 2.0 * (c - b) + (d - c)
+
+
+def own_notch(course: Sequence[float]) -> float:
+    """At several widths, since a sway whose period is one of them does not show at that one."""
+    return max(
+        median(abs(notch(course, start, width)) for start in range(width, len(course) - 2 * width))
+        for width in (1, 2, PAUSE)
+    )
+
+
+def own_fall(blocks: Sequence[Block], width: int) -> float:
+    return max(
+        block.level - min(each.lowest for each in blocks[at : at + width + 1]) for at, block in enumerate(blocks)
+    )
+
+
+class PauseTest:
+    def __init__(self, before: Sequence[Block], step: int) -> None:
+        """`before` is the time in which the pump ran. Levels are pH, signed so that the pump raises them."""
+        # Further back than the pauses span, so that a glitch which could fall in two of them has been seen.
+        self._sharp = max(LEAST_FALL, CLEAR_FALL * own_fall(before[-(2 * CYCLE + PAUSE + 2) * step :], PAUSE * step))
+        before = before[-min(len(before) // step, MOST_BEFORE) * step :]
+        self._levels = [fmean(block.level for block in before[at : at + step]) for at in range(0, len(before), step)]
+        self._paused_at, self._fell, self._falls_made_good = before[-1].level, False, 0
+        # The upset that led here may lie in the older part, and is no noise.
+        self._own = min(own_notch(self._levels), own_notch(self._levels[-FEWEST_BEFORE:]))
+        self._before, self._step = len(self._levels), step
+        self._blocks: list[float] = []
+        self.passed = self.ended = False
+
+    @property
+    def paused(self) -> bool:
+        return (len(self._levels) - self._before) % CYCLE < PAUSE and not (self._fell or self.ended)
+
+    def feel(self, level: float) -> None:
+        """Call it with every reading."""
+        self._fell |= self.paused and level < self._paused_at - self._sharp
+
+    def add(self, level: float) -> None:
+        self._blocks.append(level)
+        if len(self._blocks) < self._step:
+            return
+        self._levels.append(fmean(self._blocks))
+        self._blocks.clear()
+        pauses, rest = divmod(len(self._levels) - self._before, CYCLE)
+        if rest:
+            return
+        self._falls_made_good += self._fell and level > self._paused_at - 0.5 * self._sharp
+        self._paused_at, self._fell = level, False
+        is_clear = self._notch_of(pauses) > max(CLEAR[pauses - 1] * self._own, LEAST_NOTCH[pauses - 1])
+        self.passed = is_clear or self._falls_made_good == 2
+        self.ended = self.passed or pauses == len(CLEAR)
+
+    def _notch_of(self, pauses: int) -> float:
+        """What most of the pauses left, at the delay where it is largest. A swapped reagent's is negative."""
+        levels = self._levels
+        lasting = [median(levels[max(at - 2, 0) : at + 3]) for at in range(len(levels))]  # drops what lasts two steps
+        starts = [self._before - 1 + pause * CYCLE for pause in range(pauses)]
+        delays = range(CYCLE - 2 * PAUSE + 1)
+        return max((median_low(notch(lasting, start + delay, PAUSE) for start in starts) for delay in delays), key=abs)
+
 
 BLOCKS = 32  # in one response_time
 LONGEST_WATCH = 32 * BLOCKS

@@ -30,3 +30,8 @@ class PumpCurve:
 
     def speed(self, flow: float) -> float:
         return min(interpolate([(y, x) for x, y in self.points], flow), 1.0)
+
+    def thinned(self, most: int) -> list[Pair]:
+        """No more than so many of its points, evenly chosen, with both ends."""
+        count, last = min(len(self.points), most), len(self.points) - 1
+        return [self.points[round(each * last / (count - 1))] for each in range(count)]

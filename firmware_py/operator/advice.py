@@ -3,6 +3,7 @@
 from collections import deque
 from statistics import median
 
+from phloop.firmware_py.reasons import Key, Reason
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state.daily_totals import Totals
 from phloop.inputs.units import ML, format_duration, rounded
@@ -18,20 +19,20 @@ class Advice:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._timings: deque[tuple[float, float]] = deque(maxlen=SAMPLES)
-        self.given: dict[str, str] = {}  # by key, in the words that it was first given in
+        self.given: dict[Key, Reason] = {}  # in the words that it was first given in
 
-    def follow(self, dead_time: float | None, probe_lag: float | None, totals: Totals) -> list[str]:
+    def follow(self, dead_time: float | None, probe_lag: float | None, totals: Totals) -> list[Reason]:
         """Call it each SAMPLE_EVERY. Gives what is new."""
         if dead_time is not None and probe_lag is not None:
             self._timings.append((dead_time, probe_lag))
         findings = self._on_timing() | self._on_use(totals)
         before, self.given = self.given, {}
-        for key, (strength, text) in findings.items():
-            if strength >= (KEPT_UNTIL if key in before else 1.0):
-                self.given[key] = before.get(key, text)
-        return [text for key, text in self.given.items() if key not in before]
+        for advice, strength in findings.items():
+            if strength >= (KEPT_UNTIL if advice.key in before else 1.0):
+                self.given[advice.key] = before.get(advice.key, advice)
+        return [advice for key, advice in self.given.items() if key not in before]
 
-    def _on_timing(self) -> dict[str, tuple[float, str]]:
+    def _on_timing(self) -> dict[Reason, float]:
         """Each finding has a strength, which is 1 where it becomes worth saying."""
         if len(self._timings) < SAMPLES:
             return {}
@@ -40,14 +41,11 @@ class Advice:
         # Less than a period or two cannot be told apart.
         blur, stated = rig.control.period, rig.tank.dead_time
         apart = max(dead_time + blur, stated + blur) / min(dead_time + blur, stated + blur)
-        slow = f"the probe takes about {format_duration(round(lag))} to answer; clean it, and calibrate it"
-        found = f"the tank answers a dose after about {format_duration(round(dead_time))}"
-        return {
-            "probe": (lag / max(SLOW_PROBE * rig.probe.lag, SLOWEST_CLEAN, 2.0 * blur), slow),
-            "dead time": (apart / FAR, f"{found}, not {format_duration(stated)}; check the mixing, or tank.dead_time"),
-        }
+        slow = Reason("slow-probe", "probe", format_duration(round(lag)))
+        late = Reason("dead-time", detail=f"{format_duration(round(dead_time))}, not {format_duration(stated)}")
+        return {slow: lag / max(SLOW_PROBE * rig.probe.lag, SLOWEST_CLEAN, 2.0 * blur), late: apart / FAR}
 
-    def _on_use(self, totals: Totals) -> dict[str, tuple[float, str]]:
+    def _on_use(self, totals: Totals) -> dict[Reason, float]:
         # Today is not over, and the first day was not whole.
         days, findings = list(totals.values())[1:-1][-4 * USUAL_DAYS :], {}
         for pump in self._rig.pumps.reagents() if len(days) >= USUAL_DAYS + RECENT_DAYS else ():
@@ -55,6 +53,5 @@ class Advice:
             usual, recent = median(used[:-RECENT_DAYS]), min(used[-RECENT_DAYS:])
             if usual:
                 figures = f"from about {rounded(usual / ML)} to {rounded(recent / ML)} mL a day"
-                text = f"the {pump} used has doubled, {figures}; check the tube, the reagent, the probe and the water"
-                findings[pump] = recent / usual / 2.0, text
+                findings[Reason("use-doubled", pump, figures)] = recent / usual / 2.0
         return findings

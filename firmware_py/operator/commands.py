@@ -6,11 +6,12 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Protocol
 
 from phloop.firmware_py.devices.open_rig import OpenRig
-from phloop.firmware_py.guard.bounds import LONGEST_HOLD
 from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.guard.modes import CALIBRATION
+from phloop.firmware_py.guard.usage import Usage
 from phloop.firmware_py.operator.bottles import refill
 from phloop.firmware_py.operator.calibration_hold import refuse_while_calibrating
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.state.daily_totals import Totals
 from phloop.firmware_py.state.folder import set_off
 from phloop.firmware_py.state.guard_record import GuardRecord
@@ -58,7 +59,7 @@ class Run(Protocol):
     controller: "Controller"
     record: GuardRecord
     history: HistoryQueue
-    outdated_calibrations: tuple[str, ...]
+    outdated_calibrations: tuple[Reason, ...]
     scheduler: "Scheduler"
 
     def totals(self) -> Totals: ...
@@ -136,13 +137,13 @@ class Commands:
 
     def _auto(self, message: Message) -> str:
         refuse_while_calibrating(self._runner.open_rig.folder)
-        self._guard.modes.resume()
+        self._guard.resume()
         return "back to automatic control"
 
     def _hold(self, message: Message) -> str:
         seconds = number(message, "seconds")
         refuse_while_calibrating(self._runner.open_rig.folder)
-        self._guard.modes.hold(self._now(), seconds)
+        self._guard.hold(self._now(), seconds)
         return f"hold for {format_duration(seconds)}"
 
     def _manual(self, message: Message) -> str:
@@ -157,42 +158,36 @@ class Commands:
         hand = HandDose(pump, flow, seconds, prime, renewal if prime else math.inf)
         self._runner.look()
         guard.dose_by_hand(self._now(), hand)
-        if prime and CALIBRATION not in guard.modes.out_of_tank:
-            guard.modes.out_of_tank |= {pump}
+        if prime:
+            guard.take_out(pump)
         verb = "prime" if prime else "dose"
         return f"{verb} {pump} at {rounded(hand.flow / ML_PER_MIN, 4)} mL/min for {format_duration(seconds)}"
 
     def _renew(self, message: Message) -> None:
-        hand = self._guard.modes.hand
-        if hand and hand.began == message.get("began"):
-            hand.renewed_at = self._now()
+        self._guard.renew_hand_dose(self._now(), message.get("began"))
 
     def _end_manual(self, message: Message) -> str:
-        self._guard.modes.end_hand_dose("another command")
+        self._guard.end_hand_dose("another command")
         return "dose by hand ended"
 
     def _take_out(self, message: Message) -> str:
-        self._guard.modes.end_hand_dose("a calibration")
-        self._guard.modes.out_of_tank |= {CALIBRATION}
+        self._guard.take_out(CALIBRATION)
         return "hold for a calibration"
 
     def _put_back(self, message: Message) -> str:
         """A primed pump's tube; or, with `settle_s`, whatever was being calibrated."""
-        modes, device = self._guard.modes, _text(message.get("device"), 40)
-        modes.end_hand_dose("its tube is back in the tank")
-        if "settle_s" in message:
-            modes.hold_until = max(modes.hold_until, self._now() + min(number(message, "settle_s"), LONGEST_HOLD))
-            modes.out_of_tank -= {CALIBRATION}
-        modes.out_of_tank -= {device}
+        device = _text(message.get("device"), 40)
+        self._guard.put_back(self._now(), device, number(message, "settle_s") if "settle_s" in message else None)
         return f"{device} is back in the tank"
 
     def _recount(self, message: Message) -> str:
         pump, litres = _text(message.get("pump"), 40), number(message, "ml") * ML
         check_recount(pump, self._guard.pumps, litres)
         self._runner.look()
-        usage = self._guard.pumps[pump].daily.usage
-        text = describe_recount(pump, usage.litres, litres)
+        usage = self._guard.pumps[pump].usage()
+        text = describe_recount(pump, usage.used, litres)
         usage.correct(self._now(), litres)
+        self._guard.set_usage(pump, usage)
         self._runner.record.changed()
         self._runner.look()
         return text
@@ -202,8 +197,9 @@ class Commands:
             _text(message.get("pump"), 40),
             None if message.get("left_ml") is None else number(message, "left_ml") * ML,
         )
-        pump = self._guard.pumps.get(name)
-        text = refill(self._guard.rig, name, pump.daily.usage if pump else None, litres)
+        usage = self._guard.pumps[name].usage() if name in self._guard.pumps else Usage()
+        text = refill(self._guard.rig, name, usage, litres)
+        self._guard.set_usage(name, usage)
         self._runner.record.changed()
         return text
 
@@ -215,7 +211,7 @@ class Commands:
         return "a new batch has begun"
 
     def _off(self, message: Message) -> str:
-        self._guard.modes.switch_off()
+        self._guard.switch_off()
         problems = [f"a pump may still be running: {problem}" for problem in self._runner.open_rig.io.off() or ()]
         try:
             set_off(self._runner.open_rig.folder, True)

@@ -55,7 +55,7 @@ def of_sensors(rig: Rig, readings: Mapping[str, Reading], calibrations: Calibrat
         if name not in readings:
             yield Finding(PROBLEM, name, "the running controller does not have it; restart the controller")
             continue
-        value, _, reason, raw = readings[name]
+        value, _, reason, raw, _ = readings[name]
         volts = f"{raw:.3f} V, " if sensor.wiring.amplifier() and math.isfinite(raw) else ""
         if reason:
             yield Finding(PROBLEM, name, volts + reason)
@@ -117,7 +117,7 @@ def of_pwm_channels(rig: Rig) -> Iterator[Finding]:
 
 def of_pump_calibrations(rig: Rig, stored: Calibrations) -> Iterator[Finding]:
     calibrations = stored.pumps
-    yield from (Finding(WARNING, "calibration", text) for text in stored.outdated)
+    yield from (Finding(WARNING, "calibration", each.text) for each in stored.outdated)
     for name, pump in rig.pumps.fitted().items():
         if name in calibrations:
             top = calibrations[name].curve(pump).flow(1.0)

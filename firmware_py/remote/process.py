@@ -1,5 +1,6 @@
 """The start and the end of a remote process, from the inside."""
 
+import json
 import os
 import pickle
 import signal
@@ -8,6 +9,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
+from phloop.firmware_py.reasons import Reason
 from phloop.inputs.errors import InputError, RunError
 
 
@@ -17,10 +19,10 @@ def _end_with_parent() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
-def report(problem: str) -> None:
-    """Tell the controller, which raises an alarm for it; an empty one ends that."""
+def report(problem: Reason | None) -> None:
+    """Tell the controller, which raises an alarm for it; None ends that."""
     with suppress(OSError):
-        os.write(sys.stdout.fileno(), f"{' '.join(problem.split())}\n".encode())
+        os.write(sys.stdout.fileno(), f"{json.dumps(problem and problem._asdict())}\n".encode())
 
 
 def serve(main: Callable[..., None]) -> None:

@@ -42,11 +42,10 @@ def check_fields(name: str, fields: Mapping[str, Any]) -> None:
 def _stop(state_dir: Path, source: str) -> dict[str, Any]:
     """Stops are not rate-limited, so one that changes nothing must cost the loop and the log nothing."""
     try:
-        if (
-            is_off(state_dir)
-            and OFF in (status := command_socket.request(state_dir, {"command": "status"}))["blocked_by"]
-        ):
-            return status
+        if is_off(state_dir):
+            status = command_socket.request(state_dir, {"command": "status"})
+            if any(reason["code"] == OFF.code for reason in status["reasons"]):
+                return status
         return command_socket.request(state_dir, {"command": "off", "source": source})
     except command_socket.NoAnswer as error:
         with suppress(OSError):

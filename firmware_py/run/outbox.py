@@ -15,10 +15,10 @@ class Outbox:
         self._messenger = messenger
         self._waiting: deque[bytes] = deque(maxlen=MOST_WAITING)
 
-    def send(self, wall: float, text: str) -> None:
+    def send(self, wall: float, text: str, is_urgent: bool) -> None:
         if self._messenger:
             self._waiting.append(
-                json.dumps([wall, text[:LONGEST_LINE]], ensure_ascii=False).encode(errors="replace") + b"\n"
+                json.dumps([wall, text[:LONGEST_LINE], is_urgent], ensure_ascii=False).encode(errors="replace") + b"\n"
             )
 
     def push(self) -> None:

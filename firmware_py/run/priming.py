@@ -56,6 +56,7 @@ def run_pump_on(open_rig: OpenRig, pump: str, flow: float, seconds: float, progr
     """The same, on devices that the caller has opened, which may be emulated."""
     guard, io, clock, folder = open_rig.guard, open_rig.io, open_rig.clock, open_rig.folder
     setpoint, hand, interrupted = open_rig.rig.control.setpoint, HandDose(pump, flow, seconds, prime=True), []
+    guard.compile()
     open_rig.wait_until_ready()
     record = GuardRecord(folder, guard, clock.now())
     record.open(clock.now())
@@ -65,15 +66,15 @@ def run_pump_on(open_rig: OpenRig, pump: str, flow: float, seconds: float, progr
         text = f"prime {pump} at {rounded(hand.flow / ML_PER_MIN, 4)} mL/min for {seconds:g} s"
         due = -math.inf
         with on_signals(lambda: interrupted.append(True)):
-            while guard.modes.hand and not interrupted:
+            while guard.hand and not interrupted:
                 if is_off(folder):
-                    guard.modes.switch_off()
+                    guard.switch_off()
                 elif clock.now() >= due or hand.starved:
                     due = min(clock.now() + guard.period, hand.ends_at)
                     senses = io.sense()
                     guard.observe(clock.now(), senses, setpoint)
                     record.keep(clock.now(), patience=POLL)
-                    io.drive(guard.allow(clock.now(), 0.0, 0.0, setpoint))
+                    io.drive(guard.allow(clock.now(), 0.0, 0.0))
                 if progress:
                     progress(clock.now() - hand.began)
                 clock.sleep_until(min(io.service(clock.now()), clock.now() + POLL, due))
@@ -81,7 +82,7 @@ def run_pump_on(open_rig: OpenRig, pump: str, flow: float, seconds: float, progr
         problems = io.off()
         guard.observe(clock.now(), io.sense(), setpoint)
         record.close(clock.now(), stopped=not problems)
-    hand.follow(clock.now(), guard.pumps[pump])
+    hand.measure(clock.now(), guard.pumps[pump])
     log_event(folder, "command", "prime", f"{text}: {rounded(hand.given / ML, 4)} mL")
     if problems:
         raise RunError("; ".join(problems))

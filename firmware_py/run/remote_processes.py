@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.remote.web.address import check_address
 from phloop.firmware_py.rig import Rig
 
@@ -20,7 +21,7 @@ class RemoteProcess(NamedTuple):
     where: str
     module: str
     arguments: tuple[Any, ...]
-    problem: str = ""  # known before it starts
+    problem: Reason | None = None  # known before it starts
     patience: float = 3.0  # seconds that it gets to finish when the run ends
 
     def start(self) -> "subprocess.Popen[bytes]":

@@ -12,6 +12,7 @@ from phloop.firmware_py.operator.advice import SAMPLE_EVERY, Advice
 from phloop.firmware_py.operator.bottles import BottleWatch
 from phloop.firmware_py.operator.news import QUIET, News
 from phloop.firmware_py.operator.summary import Summary
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.rig.schedule import find_zone
 from phloop.firmware_py.run.outbox import Outbox
 from phloop.firmware_py.run.remote_processes import MESSENGER
@@ -57,20 +58,20 @@ class Reporter:
             marker.write_text(hour)
         self.tell("Restarted after a power cut or a crash")
 
-    def tell(self, text: str) -> None:
-        self._outbox.send(self._clock.wall(), text)
+    def tell(self, text: str, is_urgent: bool = False) -> None:
+        self._outbox.send(self._clock.wall(), text, is_urgent)
 
     def _is_summary_time(self, local: datetime) -> bool:
         notify = self._rig.notify
         return bool(notify and notify.summary is not None and local.time() >= notify.summary)
 
-    def follow(self, now: float) -> list[str]:
+    def follow(self, now: float) -> list[Reason]:
         """Gives any new advice, for the log."""
         guard = self._guard
         self._summary.add(guard.ph)
-        alarms = {key: text for key, text in guard.alarms_by_key.items() if key != MESSENGER}
+        alarms = [alarm for alarm in guard.alarms if alarm.device != MESSENGER]
         for line in self._news.follow(now, guard.faults, alarms):
-            self.tell(line)
+            self.tell(*line)
         if now >= self._look_at:
             self._look_at = now + LOOK_EVERY
             self.count()
@@ -84,18 +85,18 @@ class Reporter:
         self._outbox.push()
         return advice
 
-    def _advise(self, now: float) -> list[str]:
+    def _advise(self, now: float) -> list[Reason]:
         self._advise_at = now + SAMPLE_EVERY
         learned = self._controller.learned() if self._rig.control.law == "auto" else None
         timing = (learned.dead_time, learned.probe_lag) if learned else (None, None)
         advice = self.advice.follow(*timing, self.totals.days)
-        for text in advice:
-            self.tell(f"Advice: {text}")
+        for each in advice:
+            self.tell(f"Advice: {each.text}")
         return advice
 
     def count(self) -> None:
         self._looked = datetime.fromtimestamp(self._clock.wall(), self._zone)
-        pumped = {name: pump.daily.pumped for name, pump in self._guard.pumps.items()}
+        pumped = {name: pump.pumped for name, pump in self._guard.pumps.items()}
         self.totals.add(self._looked.date().isoformat(), pumped)
 
     def close(self) -> None:

@@ -18,6 +18,7 @@ from phloop.firmware_py.guard.modes import CALIBRATION
 from phloop.firmware_py.operator.calibration_hold import PROBE_LAGS
 from phloop.firmware_py.operator.commands import Commands
 from phloop.firmware_py.operator.status import guard_status, hand_status
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.run.remote_processes import MESSENGER, RemoteProcess
 from phloop.firmware_py.run.reporter import Reporter
 from phloop.firmware_py.signals import Tick
@@ -121,8 +122,7 @@ class Runner:
         notify("STOPPING=1")
         self.problems = self.open_rig.io.off() or []
         pumped = self.open_rig.io.sense().pumped
-        for name, litres in pumped.items():
-            self.guard.pumps[name].count(self.now(), litres)
+        self.guard.count(self.now(), pumped)
         self.history.end_row(pumped, self.now())
         self._reporter.close()
         self.history.send("learned", learned_state(self.controller))
@@ -132,16 +132,17 @@ class Runner:
 
     def _note_other_alarms(self) -> None:
         unrecorded = time.monotonic() < self._writer_trouble or self.history.writer.problem
-        alarms = {"disk": self.record.problem, "history": "the history is not being recorded" if unrecorded else ""}
-        alarms |= {remote.name: remote.problem for remote in self._remotes}
-        alarms |= {text: text for text in self.outdated_calibrations} | self._reporter.bottles.alarms()
-        self.guard.other_alarms = {key: text for key, text in alarms.items() if text}
+        alarms = [self.record.problem, Reason("history-unrecorded") if unrecorded else None]
+        alarms += [remote.problem for remote in self._remotes]
+        self.guard.set_other_alarms(
+            (*filter(None, alarms), *self.outdated_calibrations, *self._reporter.bottles.alarms())
+        )
 
     def status(self) -> dict[str, Any]:
         guard, tick, rig = self.guard, self.tick, self.controller.rig
         assert tick, "commands are served only after the first tick"
         now, readings = self.now(), tick.senses.readings
-        return guard_status(guard, now) | {
+        return guard_status(guard, now, tuple(self._reporter.advice.given.values())) | {
             "name": rig.name,
             "law": rig.control.law,
             "emulated": self.open_rig.emulate is not None,
@@ -158,8 +159,7 @@ class Runner:
             "manual_max_s": rig.limits.manual_time,
             "hold_max_s": LONGEST_HOLD,
             "schedule": self.scheduler.status(),
-            "mixing": guard.mixer.is_on if rig.outputs.mixer else None,
-            "advice": tuple(self._reporter.advice.given.values()),
+            "mixing": guard.is_mixing if rig.outputs.mixer else None,
             "by_hand": self._hand and hand_status(self._hand),
             "temperature_c": readings["temperature"].value if "temperature" in readings else None,
             "readings": {name: reading._asdict() for name, reading in readings.items()},
@@ -176,14 +176,14 @@ class Runner:
     def apply(self) -> None:
         """After a command: start or stop the pumps now, not at the next tick, and store what it changed."""
         guard = self.guard
-        hand = guard.modes.hand
+        hand = guard.hand
         if hand:  # which needs its reserve first; a stop must not wait for the disk
             self.record.keep(self.now(), self._patience)
         if (guard.modes.at(self.now())[0], hand) != self._driven or (hand and hand.starved):
-            self.open_rig.io.drive(guard.allow(self.now(), 0.0, 0.0, self.controller.setpoint))
+            self.open_rig.io.drive(guard.allow(self.now(), 0.0, 0.0))
             if (ended := self._driven[1]) and not hand:
                 self.look()
-                ended.follow(self.now(), guard.pumps[ended.pump])
+                ended.measure(self.now(), guard.pumps[ended.pump])
             self._follow_guard(self.now())
         self.record.keep(self.now(), self._patience)
 
@@ -194,16 +194,16 @@ class Runner:
 
     def _follow_guard(self, now: float) -> None:
         guard, (_, before) = self.guard, self._driven
-        self._driven = guard.mode, guard.modes.hand
-        if before and before is not guard.modes.hand:
+        self._driven = guard.mode, guard.hand
+        if before and before is not guard.hand:
             why = f"; stopped early by: {before.stopped_by}" if before.stopped_by else ""
             self.history.log(
                 "note", "run", f"the {before.pump} pump gave {rounded(before.given / ML, 4)} mL by hand{why}"
             )
-        self._hand = guard.modes.hand or self._hand
+        self._hand = guard.hand or self._hand
         self._log.follow(guard, now)
         for advice in self._reporter.follow(now):
-            self.history.log("note", "run", f"advice: {advice}")
+            self.history.log("note", "run", f"advice: {advice.text}")
         self._note_other_alarms()
 
     def _follow_loop(self, now: float) -> None:
@@ -225,9 +225,9 @@ class Runner:
         real_now = time.monotonic()
         self._chores_at = real_now + CHORES_EVERY
         if not self.guard.modes.off and is_off(self.open_rig.folder):
-            self.guard.modes.switch_off()
+            self.guard.switch_off()
             self.apply()
-        elif (hand := self.guard.modes.hand) and hand.starved:
+        elif (hand := self.guard.hand) and hand.starved:
             self.apply()
         for each in (self.history.writer, *self._remotes):
             if problem := each.tend():
@@ -247,7 +247,7 @@ class Runner:
         while not self.loop.stopping:
             if time.monotonic() >= self._chores_at:
                 self._chores()
-            hand = self.guard.modes.hand
+            hand = self.guard.hand
             if hand and clock.now() >= hand.ends_at:
                 self.look()
                 self.apply()

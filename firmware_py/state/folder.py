@@ -20,6 +20,10 @@ LOCK_WAIT = 2.0  # seconds; the keeper of a controller that was just killed is s
 class Corrupt(RunError):
     """A stored file cannot be trusted. A copy of it has been kept."""
 
+    def __init__(self, path: Path, copy: Path) -> None:
+        super().__init__(f"{path.name} is corrupt; a copy is kept as {copy}")
+        self.copy = copy
+
 
 class Busy(RunError):
     """Another instance holds the rig."""
@@ -134,4 +138,4 @@ def read_json(path: Path, version: int) -> dict[str, Any] | None:
     aside = path.with_name(f"{path.name}.corrupt-{zlib.crc32(content):08x}")
     with suppress(OSError):
         aside.write_bytes(content)
-    raise Corrupt(f"{path.name} is corrupt; a copy is kept as {aside}")
+    raise Corrupt(path, aside)

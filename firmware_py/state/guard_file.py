@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,13 +11,20 @@ from pathlib import Path
 from typing import Any
 
 from phloop.firmware_py.control.batch import Batch
-from phloop.firmware_py.guard.daily_limit import Lot, Usage
-from phloop.firmware_py.guard.modes import Modes
+from phloop.firmware_py.guard.modes import Memory
+from phloop.firmware_py.guard.usage import Lot, Usage
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.state.folder import GUARD, RIG_COPY, Corrupt, is_off, read_json, sync_folder, write_json
 
-VERSION = 2  # 1 had no `out_of_tank`, `drawn`, `batch` or `running`
+VERSION = 3  # 2 had sentences for faults; 1 also had no `out_of_tank`, `drawn`, `batch` or `running`
 UNRECORDED = "unrecorded"  # an empty file, which even a full disk takes: dosing went on without a record
-_CHECK_BOTTLES = "so the reagent used is unknown; check the tank and the bottles, then reset"
+_EARLIER_FAULTS = {  # all that versions 1 and 2 could hold
+    "no-effect": r"dosing (?P<device>\w+) for (?P<detail>.+) had no effect",
+    "probe-timeout": r"no trusted pH reading for (?P<detail>.+); check the (?P<device>probe)",
+    "record-missing": r"guard\.json is missing",
+    "record-corrupt": r"guard\.json is corrupt; a copy is kept as (?P<detail>.+), so the",
+    "record-unwritten": r"the disk could not be written",
+}
 
 
 def boot() -> tuple[str, float]:
@@ -28,14 +36,21 @@ def boot() -> tuple[str, float]:
 
 
 @dataclass
-class Stored:
-    modes: Modes = field(default_factory=Modes)
-    usage: dict[str, Usage] = field(default_factory=dict)  # by pump, whether or not the rig file still has it
+class Stored(Memory):
+    """It keeps a pump's usage whether or not the rig file still has that pump."""
+
     setpoints: list[float] = field(default_factory=list)  # the rig file's, and the one an operator put in its place
-    timers: dict[str, float] = field(default_factory=dict)
-    ph: float = math.nan
     batch: Batch | None = None
     running: bool = False  # found true at a start, it means a crash or a power cut
+
+
+def _fault(saved: str | list[Any]) -> Reason:
+    if not isinstance(saved, str):
+        return Reason(*saved)
+    for code, sentence in _EARLIER_FAULTS.items():
+        if found := re.match(sentence, saved):
+            return Reason(code, found.groupdict().get("device"), found.groupdict().get("detail", ""))
+    return Reason("earlier-fault", detail=saved)
 
 
 def load(folder: Path, now: float) -> Stored:
@@ -46,18 +61,18 @@ def load(folder: Path, now: float) -> Stored:
     try:
         saved = read_json(folder / GUARD, VERSION)
         if saved is None and (folder / RIG_COPY).exists():
-            modes.latch(f"{GUARD} is missing, {_CHECK_BOTTLES}")
+            modes.latch(Reason("record-missing"))
     except Corrupt as error:
-        modes.latch(f"{error}, {_CHECK_BOTTLES}")
+        modes.latch(Reason("record-corrupt", detail=str(error.copy)))
     if (folder / UNRECORDED).exists():
-        modes.latch(f"the disk could not be written in the last run, {_CHECK_BOTTLES}")
+        modes.latch(Reason("record-unwritten"))
     if saved is None:
         return stored
     # Only time that has surely passed counts: a board without a battery boots with any date.
     this_boot, uptime = boot()
     written_at = now - max(uptime - (saved["uptime"] if saved["boot"] == this_boot else 0.0), 0.0)
     for fault in saved["faults"]:
-        modes.latch(fault)
+        modes.latch(_fault(fault))
     modes.hold_until, modes.out_of_tank = written_at + saved["hold"], frozenset(saved.get("out_of_tank", ()))
     stored.setpoints, stored.timers, stored.ph = (
         saved["setpoints"],
@@ -69,13 +84,10 @@ def load(folder: Path, now: float) -> Stored:
         is_dated = bool(this_boot) and batch.get("dated_in") == this_boot
         stored.batch = Batch(written_at - batch["age"], batch["began_wall"], is_dated)
     for name, lots in saved["lots"].items():
-        stored.usage[name] = usage = Usage()
-        usage.drawn = saved.get("drawn", {}).get(name, 0.0)
-        for left, litres in lots:
-            usage.add(Lot(written_at + left, litres))
+        counting = [Lot(written_at + left, litres) for left, litres in lots if written_at + left > now]
+        stored.usage[name] = usage = Usage(counting, saved.get("drawn", {}).get(name, 0.0))
         if reserve := saved["reserves"].get(name):
             usage.charge(now, reserve)
-        usage.forget(now)
     return stored
 
 
@@ -88,7 +100,7 @@ def snapshot(stored: Stored, now: float, reserves: Mapping[str, float]) -> dict[
     return {
         "boot": this_boot,
         "uptime": uptime,
-        "faults": stored.modes.faults,
+        "faults": [[fault.code, fault.device, fault.detail] for fault in stored.modes.faults],
         "hold": max(stored.modes.hold_until - now, 0.0),
         "out_of_tank": sorted(stored.modes.out_of_tank),
         "setpoints": stored.setpoints,

@@ -3,40 +3,47 @@
 import math
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from phloop.firmware_py.control.batch import Batch
-from phloop.firmware_py.guard.guard import Guard
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.state import guard_file
 from phloop.firmware_py.state.reserve import Reserve
 from phloop.inputs.errors import RunError
+
+if TYPE_CHECKING:
+    from phloop.firmware_py.guard.guard import Guard
 
 REFRESH, RETRY = 3600.0, 10.0  # seconds between writes when nothing changes, and after a failure
 TIMER_STEPS = 10  # a running timer is stored rounded up to one of these steps towards the shortest limit
 
 
+def _unsaved(error: BaseException) -> Reason:
+    return Reason("state-unsaved", detail=str(getattr(error, "strerror", error)))
+
+
 class GuardRecord:
-    def __init__(self, folder: Path, guard: Guard, now: float) -> None:
+    def __init__(self, folder: Path, guard: "Guard", now: float) -> None:
         """Loads the folder's record into the guard."""
         self._folder, self._guard = folder, guard
         self._stored = stored = guard_file.load(folder, now)
-        guard.modes, self.crashed, stored.running = stored.modes, stored.running, True
+        self.crashed, stored.running = stored.running, True
         # A batch starts with the first run that has a profile to follow.
         has_profile = any(entry.after is not None for entry in guard.rig.schedule)
         stored.batch = self.batch = (stored.batch or Batch(now)) if has_profile else None
-        guard.restore_timers(stored.timers, stored.ph)
-        guard.update_mode(now)
+        guard.restore(now, stored)
         self._reserves = {}
         for name, pump in guard.pumps.items():
-            pump.daily.usage = stored.usage.setdefault(name, pump.daily.usage)
-            if math.isfinite(pump.daily.limit):
-                self._reserves[name], pump.covered = Reserve(pump, guard.period), 0.0
+            if math.isfinite(pump.limit):
+                self._reserves[name] = Reserve(pump, guard.period)
+                guard.cover(name, 0.0)
         self._step = min(guard.bounds.frozen_time, *guard.bounds.response_times.values()) / TIMER_STEPS
         self._disk = ThreadPoolExecutor(1, "guard record")
         self._writing: Future[None] | None = None
         self._covering: dict[str, float] = {}  # what the write in progress will cover
         self._written: object = None
         self._due = -math.inf
-        self.problem = ""
+        self.problem: Reason | None = None
 
     def setpoint(self, in_file: float) -> float:
         """An operator's setpoint holds until the one in the rig file is changed."""
@@ -83,27 +90,29 @@ class GuardRecord:
         reserves = {name: reserve.litres for name, reserve in self._reserves.items()}
         for name, litres in reserves.items():
             pump = guard.pumps[name]
-            self._covering[name] = pump.daily.pumped + litres
+            self._covering[name] = pump.pumped + litres
             if not self.problem:  # a smaller reserve holds from now, a larger one once it is written
-                pump.covered = min(pump.covered, self._covering[name])
+                guard.cover(name, min(pump.covered, self._covering[name]))
         return self._disk.submit(guard_file.write, self._folder, self._snapshot(now, timers, reserves))
 
     def _snapshot(self, now: float, timers: dict[str, float], reserves: dict[str, float]) -> dict[str, object]:
+        stored, memory = self._stored, self._guard.memory()
+        stored.modes, stored.timers, stored.ph = memory.modes, timers, memory.ph
+        stored.usage |= memory.usage
         for name, pump in self._guard.rig.pumps.fitted().items():
             if not pump.bottle:  # so that one which is added to the rig file starts full
-                self._stored.usage[name].drawn = 0.0
-        self._stored.timers, self._stored.ph = timers, self._guard.trust.frozen.ph
-        return guard_file.snapshot(self._stored, now, reserves)
+                stored.usage[name].drawn = 0.0
+        return guard_file.snapshot(stored, now, reserves)
 
     def collect(self, now: float) -> bool:
         """Take the result of a write that has ended; false while one goes on."""
         if self._writing is None or not self._writing.done():
             return self._writing is None
         failure, self._writing = self._writing.exception(), None
-        self.problem = f"the state cannot be saved: {getattr(failure, 'strerror', failure)}" if failure else ""
+        self.problem = _unsaved(failure) if failure else None
         self._due = now + (RETRY if failure else REFRESH)
         for name, covered in self._covering.items():
-            self._guard.pumps[name].covered = math.inf if failure else covered
+            self._guard.cover(name, math.inf if failure else covered)
         return True
 
     def open(self, now: float) -> None:
@@ -111,7 +120,7 @@ class GuardRecord:
         self.keep(now, patience=30.0)
         self._stored.timers = {}  # the first dose stores them again, with a reading of this run
         if self.problem and not (self._folder / guard_file.UNRECORDED).exists():
-            raise RunError(f"{self._folder}: {self.problem}")
+            raise RunError(f"{self._folder}: {self.problem.text}")
 
     def close(self, now: float, stopped: bool) -> str:
         """The reserve is returned only if the pumps are known to have `stopped`. Returns what went wrong."""
@@ -121,5 +130,5 @@ class GuardRecord:
         try:
             guard_file.write(self._folder, self._snapshot(now, self._guard.timers(), reserves))
         except OSError as error:
-            return f"the state cannot be saved: {error.strerror}"
+            return _unsaved(error).text
         return ""

@@ -5,9 +5,12 @@ not so small that the disk is written all the time.
 """
 
 import math
+from typing import TYPE_CHECKING
 
-from phloop.firmware_py.guard.approval import GuardedPump
 from phloop.firmware_py.guard.bounds import LEASE_PERIODS
+
+if TYPE_CHECKING:
+    from phloop.firmware_py.guard.pump import GuardedPump
 
 SHARE = 0.01  # of the daily limit, for each write while a pump works
 WRITE_TIME = 0.25  # seconds that the reserve allows for its own renewal
@@ -15,7 +18,7 @@ REST_EVERY = 600.0  # seconds; a pump that keeps starting and stopping gives its
 
 
 class Reserve:
-    def __init__(self, pump: GuardedPump, period: float) -> None:
+    def __init__(self, pump: "GuardedPump", period: float) -> None:
         self._pump, self._lease = pump, LEASE_PERIODS * period
         self._resting, self._rested_at = True, -math.inf
 
@@ -24,19 +27,19 @@ class Reserve:
         pump, was_resting = self._pump, self._resting
         if now - pump.wanted_at <= self._lease:
             self._resting = False
-        elif not was_resting and pump.committed == pump.daily.pumped:
+        elif not was_resting and pump.committed == pump.pumped:
             self._resting = not in_auto or now - self._rested_at >= REST_EVERY
             if self._resting:
                 self._rested_at = now
                 return True
-        return pump.covered - pump.daily.pumped < 0.5 * self.litres
+        return pump.covered - pump.pumped < 0.5 * self.litres
 
     @property
     def litres(self) -> float:
         """At rest, just enough to start at once. Never more than the limit would let it give."""
-        pump, daily, span = self._pump, self._pump.daily, self._lease + WRITE_TIME
-        litres = max(min(pump.max_flow * span, SHARE * daily.limit), 2.0 * pump.planner.least_dose)
+        pump, span = self._pump, self._lease + WRITE_TIME
+        litres = max(min(pump.max_flow * span, SHARE * pump.limit), 2.0 * pump.least_dose)
         if not self._resting:
             # It grows with use, so a board that keeps crashing loses little.
-            litres = 2.5 * max(litres, pump.wanted * span) + min(daily.pumped, 2.0 * SHARE * daily.limit)
-        return max(min(litres, daily.room), pump.committed - daily.pumped)
+            litres = 2.5 * max(litres, pump.wanted_flow * span) + min(pump.pumped, 2.0 * SHARE * pump.limit)
+        return max(min(litres, pump.room), pump.committed - pump.pumped)

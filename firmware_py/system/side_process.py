@@ -1,11 +1,13 @@
 """Processes that are restarted when they end."""
 
+import json
 import os
 import subprocess
 import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.system.priority import CPUS
 
 FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0  # seconds before a side process is started again
@@ -14,10 +16,12 @@ FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0  # seconds before a side process is start
 class Supervised:
     """A side process that control does not need. It is started on the first `tend`, and again if it ends.
 
-    If its standard output is a pipe, each line there says what is wrong with it now; an empty one, that nothing is.
+    If its standard output is a pipe, each line there is the code and detail of what is wrong with it now, or null.
     """
 
-    def __init__(self, name: str, start: "Callable[[], subprocess.Popen[bytes]]", problem: str = "") -> None:
+    def __init__(
+        self, name: str, start: "Callable[[], subprocess.Popen[bytes]]", problem: Reason | None = None
+    ) -> None:
         self.name, self._start, self.problem = name, start, problem
         self.process: subprocess.Popen[bytes] | None = None
         self._changed_at, self._pause = 0.0, 0.0
@@ -31,12 +35,12 @@ class Supervised:
                 self.process = self._start()
             except OSError as error:
                 self._pause = LONGEST_PAUSE
-                self.problem = f"the {self.name} cannot be started: {error}"
-                return self.problem
+                self.problem = Reason("process-unstarted", self.name, str(error))
+                return self.problem.text
             if self.process.stdout:
                 os.set_blocking(self.process.stdout.fileno(), False)
             else:
-                self.problem = ""
+                self.problem = None
             with suppress(OSError, AttributeError):
                 os.sched_setscheduler(self.process.pid, os.SCHED_OTHER, os.sched_param(0))
                 os.sched_setaffinity(self.process.pid, CPUS - os.sched_getaffinity(0) or CPUS)
@@ -45,10 +49,12 @@ class Supervised:
             self._pause = min(max(2.0 * self._pause * short_lived, FIRST_PAUSE), LONGEST_PAUSE)
             self._changed_at, status = now, self.process.returncode
             self.close()
-            self.problem = f"the {self.name} is not running"
+            self.problem = Reason("process-ended", self.name)
             return f"the {self.name} ended with status {status}; it is restarted in {self._pause:g} s"
         elif self.process and self.process.stdout and (said := self.process.stdout.read(4096)):
-            self.problem = said.decode(errors="replace").splitlines()[-1]
+            with suppress(ValueError, TypeError, LookupError):  # a library may print there too
+                problem = json.loads(said.splitlines()[-1])
+                self.problem = Reason(problem["code"], self.name, problem["detail"]) if problem else None
         return ""
 
     def close(self, patience: float = 3.0) -> None:

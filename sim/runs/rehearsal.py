@@ -48,14 +48,13 @@ def rehearse(water: Water) -> Rehearsal:
     simulation = Simulation(_scenario(water))
     run, control, sign = simulation.run().columns(), water.rig.control, SIGNS[water.side]
     there = np.flatnonzero(sign * (control.setpoint - run.ph) <= control.band + NEAR)
-    limits = {name: simulation.loop.guard.pumps[name].daily for name in water.rig.pumps.reagents()}
-    least = {name: pump.least_dose(control.period) for name, pump in water.rig.pumps.reagents().items()}
+    guard = simulation.loop.guard
     return Rehearsal(
         seconds=simulation.scenario.plant.duration,
         arrived=float(run.time[there[0]]) if there.size else None,
         furthest=float(sign * np.max(sign * run.ph)),
         final_ph=float(run.ph[-1]),
-        litres={name: limit.pumped for name, limit in limits.items()},
-        out_of_reagent=any(limit.is_reached(least[name]) for name, limit in limits.items()),
+        litres={name: guard.pumps[name].pumped for name in water.rig.pumps.reagents()},
+        out_of_reagent=any(alarm.code == "daily-limit" for alarm in guard.alarms),
         fault=simulation.fault,
     )

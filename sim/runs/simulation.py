@@ -7,6 +7,7 @@ from datetime import datetime
 from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.control.loop import Loop
 from phloop.firmware_py.control.scheduler import Scheduler
+from phloop.firmware_py.reasons import texts
 from phloop.firmware_py.rig.schedule import find_zone
 from phloop.firmware_py.signals import Tick
 from phloop.firmware_py.system.clock import SimulatedClock
@@ -59,7 +60,7 @@ class Simulation:
     def fault(self) -> str:
         """Why the guard has stopped dosing for good, if it has."""
         guard = self.loop.guard
-        return "; ".join(guard.blocked_by) if guard.mode == "fault" else ""
+        return "; ".join(texts(guard.blocked_by)) if guard.mode == "fault" else ""
 
     def summary(self) -> dict[str, float | None]:
         return self.trace.summary([event.at for event in self.scenario.plant.events])

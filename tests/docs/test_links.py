@@ -41,6 +41,7 @@ def test_the_safety_page_gives_each_protection_with_its_test():
     page = prose(CHECKOUT / "docs/safety.md")
     rows = re.findall(r"\| (`\w+\.py`.*) \| `(test_\w+\.py)` \|", page)
     listed = {name for files, _ in rows for name in re.findall(r"`(.*?)`", files)}
-    helpers = {"__init__.py", "blocks.py", "bounds.py", "pump_curve.py", "trust.py"}
-    assert listed == {path.name for path in (CHECKOUT / "firmware_py/guard").glob("*.py")} - helpers
+    helpers = {"__init__.py", "bounds.py", "findings.py", "flags.py", "pump_curve.py", "state.py", "usage.py"}
+    files = {path.name for top in ("kernels", "firmware_py") for path in (CHECKOUT / top / "guard").glob("*.py")}
+    assert listed == files - helpers
     assert [test for _, test in rows if not (CHECKOUT / "tests/firmware_py/guard" / test).exists()] == []

@@ -70,11 +70,11 @@ def test_an_inverted_pump_is_not_run_and_a_dead_motor_is_reported():
     with atlas() as rigged:
         rigged.chips["pumps.base"].inverted = True
         assert rigged.dose(100.0, 1) == 0.0
-        assert "backwards" in rigged.devices.sense().device_faults[0]
+        assert "backwards" in rigged.devices.sense().device_faults[0].detail
         rigged.chips["pumps.base"].inverted = False
         rigged.emulator.break_device("base", "no-motor-power")
         rigged.devices.off()
-        assert "the motor has no power" in rigged.devices.sense().device_faults[0]
+        assert "the motor has no power" in rigged.devices.sense().device_faults[0].detail
 
 
 @pytest.mark.parametrize(("period", "warned"), [("1 s", True), ("5 s", False)])

@@ -10,9 +10,9 @@ from support_web import Broker, find_program, free_port
 from phloop.drivers.errors import DeviceError, NoReading
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.mqtt import MqttSensor, parse_payload
-from phloop.firmware_py.guard.probes import Probes
+from phloop.firmware_py.guard.guard import Guard
 from phloop.inputs.errors import InputError
-from support import make_rig
+from support import codes, make_rig
 
 PROBE = {"driver": "mqtt", "broker": "mqtts://broker.invalid", "topic": "tank/ph"}
 THERMOMETER = PROBE | {"topic": "tele/tank/SENSOR", "field": "DS18B20.Temperature", "reads_in": "F", "max_age": "90 s"}
@@ -61,16 +61,18 @@ def test_a_broker_that_stalls_is_given_up_on():
 
 
 def test_the_guard_sees_a_probes_true_age_and_a_thermometer_lasts_for_its_max_age():
-    with Rigged(probe=PROBE, sensors={"temperature": THERMOMETER}) as rigged:
-        probes, verdicts = Probes(rigged.rig), {}
+    limits = {"alarm_delay": "0 s", "settle_time": "0 s"}
+    with Rigged(probe=PROBE, sensors={"temperature": THERMOMETER}, limits=limits) as rigged:
+        guard, verdicts = Guard(rigged.rig), {}
         rigged.open()
         for name in ("probe", "temperature"):
             rigged.emulator.break_device(name, "silent")
         for second in (5.0, 6.0, 90.0, 91.0):  # two periods and 3 s; max_age
             rigged.clock.sleep_until(second)
-            readings = rigged.devices.sense().readings
-            verdicts[second] = probes.read(second, readings)[1], bool(probes.failed_sensors(second, readings))
-        assert [verdicts[5.0], verdicts[6.0]] == [("", False), ("probe: the reading is stale", False)]
+            guard.observe(second, rigged.devices.sense(), 7.0)
+            guard.allow(second, 0.0, 0.0)
+            verdicts[second] = codes(guard.blocked_by), any(alarm.device == "temperature" for alarm in guard.alarms)
+        assert [verdicts[5.0], verdicts[6.0]] == [([], False), (["stale"], False)]
         assert [verdicts[90.0][1], verdicts[91.0][1]] == [False, True]
 
 

@@ -125,7 +125,7 @@ def test_a_shelly_whose_nonces_have_all_gone_to_others_is_asked_for_one_more(mon
     with logged_in(monkeypatch) as (rigged, plug):
         plug.nonces = dict.fromkeys(map(str, range(32)), (0.0, 1))
         rigged.drive(60.0)
-        assert "too many requests" in rigged.devices.sense().device_faults[0]
+        assert "too many requests" in rigged.devices.sense().device_faults[0].detail
         rigged.dose(60.0, 10)
         assert (rigged.dose(60.0, 3), plug.issued) == (pytest.approx(3.0), 2)
 
@@ -135,7 +135,7 @@ def test_a_wrong_password_is_tried_too_seldom_to_lock_the_owner_out(monkeypatch)
         for _ in range(600):
             rigged.drive(60.0)
             rigged.wait(1.0)
-            assert "refused the password" in rigged.devices.sense().device_faults[0]
+            assert "refused the password" in rigged.devices.sense().device_faults[0].detail
         assert len(plug.failed_logins) < 10
         plug.password = "mistaken"
         rigged.wait(121.0)
@@ -178,7 +178,7 @@ def test_a_certificate_that_is_not_the_trusted_one_gets_no_command_and_its_finge
     with plugged("shelly 2", host="https://plug.invalid", **keys) as rigged:
         rigged.chips["pumps.base"].tls, _, digest = certificates["factory"]
         assert rigged.dose(60.0, 3) == 0.0
-        assert f'fingerprint = "{digest}"' in rigged.devices.sense().device_faults[0]
+        assert f'fingerprint = "{digest}"' in rigged.devices.sense().device_faults[0].detail
 
 
 def test_a_redirect_to_https_is_named(certificates):
@@ -211,7 +211,7 @@ def test_a_plug_that_sets_no_timer_is_switched_off_at_once_and_never_on_again(ki
             rigged.clock.sleep_until(3600.0 * hour)
         assert rigged.emulator.terminals["pumps.base"].changes == 2
         assert millilitres(rigged) == pytest.approx((0.0, 0.1))  # counted until the next stop is confirmed
-        assert "without confirming its timer" in rigged.devices.sense().device_faults[0]
+        assert "without confirming its timer" in rigged.devices.sense().device_faults[0].detail
 
 
 def test_a_plug_that_will_not_switch_on_stays_reported_and_is_tried_again_after_a_minute():
@@ -220,7 +220,7 @@ def test_a_plug_that_will_not_switch_on_stays_reported_and_is_tried_again_after_
         rigged.drive(60.0)
         rigged.emulator.mend("base")
         assert rigged.dose(60.0, 59) == 0.0
-        assert "did not switch on" in rigged.devices.sense().device_faults[0]
+        assert "did not switch on" in rigged.devices.sense().device_faults[0].detail
         assert rigged.dose(60.0, 4) == pytest.approx(2.0)
 
 
@@ -256,7 +256,7 @@ def test_a_plug_that_cannot_be_trusted_gives_nothing(kind, fault, words):
         rigged.drive(60.0, lease=120.0)
         rigged.clock.sleep_until(60.0)
         assert rigged.emulator.delivered("base") == 0.0
-        assert words in rigged.devices.sense().device_faults[0]
+        assert words in rigged.devices.sense().device_faults[0].detail
 
 
 @every_plug

@@ -144,7 +144,7 @@ def test_an_inverted_ezo_pump_is_not_run():
     with rigged_with("ezo-pmp") as rigged:
         rigged.chips["pumps.base"].inverted = True
         assert rigged.dose(100.0, 1) == 0.0
-        assert "backwards" in rigged.devices.sense().device_faults[0]
+        assert "backwards" in rigged.devices.sense().device_faults[0].detail
 
 
 def test_swapped_ezo_ports_are_named():
@@ -159,7 +159,7 @@ def test_an_ezo_pump_without_motor_power_says_so():
         rigged.open()
         rigged.emulator.break_device("base", "no-motor-power")
         rigged.drive(100.0)
-        assert "the motor has no power (0.00 V)" in rigged.devices.sense().device_faults[0]
+        assert "the motor has no power (0.00 V)" in rigged.devices.sense().device_faults[0].detail
 
 
 @pytest.fixture

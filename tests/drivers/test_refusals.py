@@ -28,7 +28,7 @@ def test_a_refused_dose_is_not_counted_and_stays_reported_until_the_pump_is_mend
             rigged.wait(1.0)
             senses = rigged.devices.sense()
             assert (senses.pumped["base"], rigged.emulator.delivered("base")) == (0.0, 0.0)
-            assert words in senses.device_faults[0]
+            assert words in senses.device_faults[0].detail
         rigged.emulator.mend("base")
         rigged.clock.sleep_until(70.0)
         rigged.devices.off()

@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from datetime import datetime
 
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.remote.messages.mailbox import Mailbox
 from phloop.firmware_py.remote.messages.service import Service
 from phloop.firmware_py.remote.process import report
@@ -17,43 +18,44 @@ from phloop.firmware_py.rig.schedule import find_zone
 from phloop.inputs.errors import InputError
 
 LOOK_EVERY = 0.5  # seconds
-problems: dict[int, str] = {}  # by the number of the URL
+problems: dict[int, Reason | None] = {}  # by the number of the URL
 
 
-def _note(number: int, problem: str) -> None:
+def _note(number: int, problem: Reason | None) -> None:
     if problems.get(number) != problem:
         problems[number] = problem
-        report("; ".join(filter(None, list(problems.values()))))
+        found = [each for each in list(problems.values()) if each]
+        alike = [each.detail for each in found if each.code == found[0].code]
+        report(Reason(found[0].code, detail=" and ".join(alike)) if found else None)
 
 
-def _serve(number: int, url: str, rig_name: str, lines: "queue.SimpleQueue[str | None]") -> None:
+def _serve(number: int, url: str, rig_name: str, lines: "queue.SimpleQueue[tuple[str, bool] | None]") -> None:
     try:
         service = Service(number, url)
-    except InputError as error:
-        _note(number, str(error))
+    except InputError:
+        _note(number, Reason("notify-url", detail=str(number)))
         while lines.get():
             pass
         return
 
-    def send(batch: list[str]) -> bool:
-        urgent = any("Fault, " in line or "Alarm: " in line for line in batch)
+    def send(batch: list[str], urgent: bool) -> bool:
         return service.send(f"phloop: {rig_name}", "\n".join(batch), urgent)
 
     mailbox, ending = Mailbox(send), False
     while not ending:
         with suppress(queue.Empty):
             while line := lines.get(timeout=LOOK_EVERY):
-                mailbox.add(line)
+                mailbox.add(*line)
                 if lines.empty():
                     break
             ending = line is None
         mailbox.deliver(time.monotonic(), last_chance=ending)
         failing = mailbox.is_failing(time.monotonic())
-        _note(number, f"messages do not reach {service.name}; try `phloop notify`" if failing else "")
+        _note(number, Reason("messages-undelivered", detail=service.name) if failing else None)
 
 
 def main(rig_name: str, urls: list[str], timezone: str | None) -> None:
-    queues: list[queue.SimpleQueue[str | None]] = [queue.SimpleQueue() for _ in urls]
+    queues: list[queue.SimpleQueue[tuple[str, bool] | None]] = [queue.SimpleQueue() for _ in urls]
     services = enumerate(zip(urls, queues, strict=True), 1)
     threads = [
         threading.Thread(target=_serve, args=(number, url, rig_name, lines)) for number, (url, lines) in services
@@ -62,9 +64,9 @@ def main(rig_name: str, urls: list[str], timezone: str | None) -> None:
         thread.start()
     try:
         for message in sys.stdin.buffer:
-            wall, text = json.loads(message)
+            wall, text, is_urgent = json.loads(message)
             for lines in queues:
-                lines.put(f"{datetime.fromtimestamp(wall, find_zone(timezone)):%d %b %H:%M} {text}")
+                lines.put((f"{datetime.fromtimestamp(wall, find_zone(timezone)):%d %b %H:%M} {text}", is_urgent))
     finally:
         for lines in queues:
             lines.put(None)

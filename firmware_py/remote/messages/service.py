@@ -4,6 +4,7 @@ import logging
 
 import apprise
 
+from phloop.firmware_py.reasons import Reason
 from phloop.inputs.errors import InputError
 
 logging.disable(logging.CRITICAL)  # Apprise and its libraries log the URLs that fail
@@ -13,7 +14,7 @@ class Service:
     def __init__(self, number: int, url: str) -> None:
         self._apprise = apprise.Apprise()
         if not self._apprise.add(url):
-            raise InputError(f"notify.urls: Apprise does not understand entry {number}, or lacks a library for it")
+            raise InputError(Reason("notify-url", detail=str(number)).text)
         self.name = f"entry {number} of notify.urls ({self._apprise[0].service_name})"
 
     def send(self, title: str, body: str, urgent: bool = False) -> bool:

@@ -7,7 +7,7 @@ from phloop.firmware_py.rig import Rig
 
 def main(rig: Rig, state_dir: Path) -> None:
     assert rig.mqtt
-    report("")
+    report(None)
     Bridge(rig.mqtt, state_dir).run()
 
 

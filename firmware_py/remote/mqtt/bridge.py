@@ -72,7 +72,7 @@ class Bridge:
         self._wake, self._new_connection = threading.Event(), threading.Event()
         self._sent: dict[str, str] = {}
         self._state_due, self._urgent, self._reported = -math.inf, [None], ""
-        self._accepted = self._version_in_doubt = False
+        self._accepted = self._was_refused = self._version_in_doubt = False
         self._switch_due = -math.inf
         # Only version 5 marks a retained command that arrives live, and lets a client bound what it is sent.
         self.client = self._new_client(V3 if settings.version == "3.1.1" else V5)
@@ -146,6 +146,7 @@ class Bridge:
 
     def _on_connect(self, client: Client, _: object, flags: object, reason: ReasonCode, properties: object) -> None:
         self._accepted, self._version_in_doubt = not reason.is_failure, reason == "Unsupported protocol version"
+        self._was_refused = reason.is_failure
         self._report("connected" if self._accepted else f"refused the connection: {reason}")
         if self._accepted:
             if self._settings.commands:
@@ -157,7 +158,7 @@ class Bridge:
     def _on_disconnect(self, *_: object) -> None:
         if self._accepted:
             self._report("connection lost; if this keeps happening, check that no other rig has the same mqtt.id")
-        elif not self._reported.startswith("refused"):
+        elif not self._was_refused:
             self._version_in_doubt = True
             self._report("closed the connection; check the port, mqtt:// or mqtts://, and the certificates")
         self._accepted = False

@@ -8,7 +8,6 @@ from phloop.firmware_py.remote.process import report, serve
 from phloop.firmware_py.remote.web.address import Address
 from phloop.firmware_py.remote.web.api import build_app
 from phloop.firmware_py.rig import Rig
-from phloop.inputs.errors import RunError
 
 RETRY = 2.0  # seconds
 
@@ -18,11 +17,11 @@ def _listen(address: Address) -> socket.socket:
     while True:
         try:
             listener = address.listen()
-        except RunError as error:
-            report(str(error))
+        except OSError as error:
+            report(address.trouble(error))
             time.sleep(RETRY)
         else:
-            report("")
+            report(None)
             return listener
 
 

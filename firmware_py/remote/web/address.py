@@ -6,7 +6,8 @@ import re
 import socket
 from typing import NamedTuple
 
-from phloop.inputs.errors import InputError, RunError
+from phloop.firmware_py.reasons import Reason
+from phloop.inputs.errors import InputError
 
 SECRET_VARIABLE = "PHLOOP_WEB_SECRET"
 SHORTEST_SECRET = 12
@@ -24,12 +25,16 @@ class Address(NamedTuple):
         return f"http://[{host}]:{self.port}/" if ":" in host else f"http://{host}:{self.port}/"
 
     def listen(self) -> socket.socket:
-        try:
-            family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
-            return socket.create_server((self.host, self.port), family=family)
-        except OSError as error:
-            reason = str(error.strerror).partition(" (")[0]
-            raise RunError(f"the dashboard cannot listen on port {self.port} of {self.host}: {reason}") from None
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        return socket.create_server((self.host, self.port), family=family)
+
+    def trouble(self, error: OSError) -> Reason:
+        why = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        return Reason("cannot-listen", "dashboard", f"port {self.port} of {self.host}: {why}")
+
+
+class SecretError(InputError):
+    """The address is sound, but its secret is missing or weak."""
 
 
 def is_loopback(host: str) -> bool:
@@ -46,17 +51,17 @@ def parse_address(text: str) -> Address:
         raise InputError(f"--web: must be HOST:PORT, as in 127.0.0.1:8080, not {text!r:.60}")
     host, secret = found[1] or found[2] or "127.0.0.1", os.environ.get(SECRET_VARIABLE, "").strip()
     if not secret and not is_loopback(host):
-        raise InputError(f"--web: {host} can be reached by other machines, so set a secret in {SECRET_VARIABLE}")
+        raise SecretError(f"--web: {host} can be reached by other machines, so set a secret in {SECRET_VARIABLE}")
     if secret and not (len(secret) >= SHORTEST_SECRET and secret.isascii() and secret.isprintable()):
-        raise InputError(f"{SECRET_VARIABLE}: must be at least {SHORTEST_SECRET} plain ASCII characters")
+        raise SecretError(f"{SECRET_VARIABLE}: must be at least {SHORTEST_SECRET} plain ASCII characters")
     return Address(host, int(found[3]), secret)
 
 
-def check_address(text: str) -> tuple[Address, str]:
+def check_address(text: str) -> tuple[Address, Reason | None]:
     """And why it cannot be listened on now, which is no reason not to control. Port 0 becomes a free port."""
     address = parse_address(text)
     try:
         with address.listen() as trial:
-            return address._replace(port=trial.getsockname()[1]), ""
-    except RunError as error:
-        return address, str(error)
+            return address._replace(port=trial.getsockname()[1]), None
+    except OSError as error:
+        return address, address.trouble(error)

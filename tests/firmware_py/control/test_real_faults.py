@@ -8,7 +8,7 @@ import pytest
 
 from phloop.sim.plant.scenario import built_in, load_scenario
 from phloop.sim.runs.simulation import Simulation
-from support import make_scenario
+from support import codes, make_scenario
 
 RESPONSE_TIME, BREAKS_AT = 900.0, 600.0
 WOBBLES = {
@@ -61,7 +61,7 @@ def test_a_pump_too_small_for_the_peak_goes_on_with_an_alarm(ml_min):
     pumps = scenario.rig.pumps
     pumps = pumps.model_copy(update={"base": pumps.base.model_copy(update={"max_flow": ml_min / 6e4})})
     fault_at, alarms, ph = run(replace(scenario, rig=scenario.rig.model_copy(update={"pumps": pumps})))
-    assert (fault_at, "too small" in str(alarms)) == (math.inf, True)
+    assert (fault_at, "pump-too-small" in codes(alarms)) == (math.inf, True)
     assert ph[-1] == pytest.approx(6.8, abs=0.05)
 
 

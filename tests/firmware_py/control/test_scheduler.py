@@ -2,13 +2,12 @@ from datetime import datetime, time
 from zoneinfo import ZoneInfo
 
 import pytest
-from support_guard import HALF, Guarded
+from support_guard import BROKEN, HALF, Guarded
 from support_operator import operate
 
 from phloop.firmware_py import Controller, GuardedController, InputError
 from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.control.scheduler import Scheduler
-from phloop.firmware_py.guard.rest import RESTING
 from phloop.firmware_py.rig.schedule import parse_time_of_day
 from phloop.firmware_py.system.clock import SimulatedClock
 from support import make_rig
@@ -86,10 +85,10 @@ def test_an_operators_setpoint_holds_until_the_next_entry():
 
 
 def test_a_schedule_clears_no_fault_and_not_the_off_mode():
-    for stop in (lambda modes: modes.latch("broken"), lambda modes: modes.switch_off()):
+    for stop in (lambda guard: guard.latch(BROKEN), lambda guard: guard.switch_off()):
         rig = Scheduled(DAY_AND_NIGHT)
         rig.at(7)
-        stop(rig.guard.modes)
+        stop(rig.guard)
         assert (rig.at(9)[1], rig.at(33)[1]) == (False, False)
 
 
@@ -98,17 +97,17 @@ def test_the_ph_alarms_rest_with_the_dosing_and_give_the_tank_time_to_come_back(
     for hours in (6, 7.9, 8, 8.9):
         rig.at(hours, 8.5, interlocks=("circulation",) * (hours < 7), dose=0.0)
         assert rig.guard.alarms == ()
-        assert (RESTING in rig.why) == (hours < 8)
+        assert ("resting" in rig.why) == (hours < 8)
     rig.at(9.1, 8.5)
-    assert rig.guard.alarms == ("the pH is high",)
+    assert rig.alarms == ["ph-high"]
     rig.at(21, "no answer")
-    assert rig.guard.alarms == ("there is no trusted pH reading",)
+    assert rig.alarms == ["no-reading"]
 
 
 def test_with_a_clock_that_cannot_be_trusted_a_daily_schedule_doses_nothing_and_says_why():
     rig = Scheduled(DAY_AND_NIGHT, "1970-01-01 12:00")
     assert [rig.at(step / 30)[1] for step in range(4)] == [False] * 4
-    assert rig.guard.alarms == ("dosing is blocked: the daily schedule waits for the clock: the date has not been set",)
+    assert rig.alarms == ["blocked: clock-unset"]
     assert Scheduled(PROFILE, "1970-01-01 12:00").at(1.5) == (6.75, True)
 
 

@@ -34,13 +34,13 @@ def test_a_saved_up_dose_does_not_pass_the_daily_limit(coarse, limit_ml):
         top, guard = rigged.rig.pumps.base.max_flow, Guard(rigged.rig)
         curve = {} if coarse else {"base": PumpCalibration(((0.8, 0.8 * top), (1.0, top)), top)}
         devices = rigged.open(calibrations := Calibrations(rigged.emulator.calibrations.probes, curve))
-        guard.pumps["base"].use_curve(calibrations.curve("base", rigged.rig.pumps.base))
+        guard.use_curve("base", calibrations.curve("base", rigged.rig.pumps.base))
         for _ in range(100):
             guard.observe(rigged.clock.now(), devices.sense(), 7.0)
-            devices.drive(guard.allow(rigged.clock.now(), top, 0.0, 7.0))
+            devices.drive(guard.allow(rigged.clock.now(), top, 0.0))
             rigged.wait(1.0)
         assert 0.5 * limit_ml < 1e3 * devices.sense().pumped["base"] <= limit_ml + 1e-9
-        assert "daily limit" in guard.blocked_by[0]
+        assert guard.blocked_by[0].code == "daily-limit"
 
 
 @settings(max_examples=25)

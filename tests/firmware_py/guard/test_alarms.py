@@ -1,8 +1,9 @@
 import pytest
-from support_guard import ACID, Guarded
+from support_guard import ACID, BROKEN, NO_ANSWER, Guarded
 
-from phloop.firmware_py.guard.alarms import Alarms, Trouble
-from phloop.firmware_py.guard.rest import RESTING
+from phloop.firmware_py.guard.alarms import Alarms
+from phloop.firmware_py.guard.guard import RESTING
+from phloop.firmware_py.reasons import Reason
 
 DELAY = {"alarm_delay": "10 s"}
 
@@ -10,13 +11,13 @@ DELAY = {"alarm_delay": "10 s"}
 @pytest.mark.parametrize(
     ("trouble", "alarm"),
     [
-        ({"ph": 5.9}, "the pH is low"),
-        ({"ph": 8.1}, "the pH is high"),
-        ({"ph": "no answer"}, "there is no trusted pH reading"),
-        ({"faults": ("base pump: no answer",)}, "base pump: no answer"),
-        ({"interlocks": ("lid",)}, "the interlock lid is open"),
-        ({"level": "no answer"}, "sensor level: no answer"),
-        ({"dose": float("nan")}, "dosing is blocked: the law gave no usable dose"),
+        ({"ph": 5.9}, "ph-low"),
+        ({"ph": 8.1}, "ph-high"),
+        ({"ph": "no answer"}, "no-reading"),
+        ({"faults": (NO_ANSWER,)}, "pump-failed"),
+        ({"interlocks": ("lid",)}, "interlock-open"),
+        ({"level": "no answer"}, "sensor-failed"),
+        ({"dose": float("nan")}, "blocked: no-usable-dose"),
     ],
 )
 def test_each_trouble_is_one_alarm_after_the_delay_and_ends_with_it(trouble, alarm):
@@ -26,8 +27,8 @@ def test_each_trouble_is_one_alarm_after_the_delay_and_ends_with_it(trouble, ala
     rig.run(10, **fine | trouble)
     assert not rig.command.alarm
     rig.tick(**fine | trouble)
-    cause = {"dosing is blocked: probe: no answer"} if "trusted" in alarm else set()
-    assert (rig.command.alarm, set(rig.guard.alarms)) == (True, {alarm} | cause)
+    cause = {"blocked: probe-failed"} if alarm == "no-reading" else set()
+    assert (rig.command.alarm, set(rig.alarms)) == (True, {alarm} | cause)
     rig.tick(**fine)
     assert (rig.command.alarm, rig.guard.alarms) == (False, ())
 
@@ -51,34 +52,34 @@ def test_a_reading_that_keeps_jumping_is_named_as_the_cause():
     rig = Guarded(limits=DELAY)
     for ph in [4.0, 9.0] * 7:
         rig.tick(ph)
-    assert "dosing is blocked: the pH reading jumped faster than a probe can move" in rig.guard.alarms
+    assert "blocked: jumped" in rig.alarms
 
 
 def test_a_hard_limit_that_keeps_a_pump_off_is_an_alarm():
     rig = Guarded(pumps={"acid": ACID}, limits=DELAY | {"ph_max": 7.5})
     rig.run(11, 7.6)
-    assert rig.guard.alarms == ("dosing is blocked: no base above pH 7.5",)
+    assert rig.alarms == ["blocked: at-ph-max"]
 
 
 def test_a_stop_that_a_person_chose_and_the_first_wait_are_no_alarm_but_a_forgotten_tube_is():
     rig = Guarded(limits=DELAY | {"settle_time": "30 s"})
-    for change in (lambda: None, lambda: rig.guard.modes.hold(rig.now, 100.0), rig.guard.modes.switch_off):
+    for change in (lambda: None, lambda: rig.guard.hold(rig.now, 100.0), rig.guard.switch_off):
         change()
         rig.run(25, 7.0)
         assert (rig.command.alarm, bool(rig.why)) == (False, True)
     for _ in range(2):
         rig.guard.reset()
-    rig.guard.modes.out_of_tank = frozenset({"base"})
+    rig.guard.take_out("base")
     rig.run(20, 4.0)  # in a buffer
-    assert [alarm[:42] for alarm in rig.guard.alarms] == ["dosing is blocked: on hold until the tube "]
+    assert rig.alarms == ["blocked: out-of-tank"]
 
 
 def test_a_fault_and_the_runs_own_alarms_switch_the_output_on():
     rig = Guarded()
-    rig.guard.other_alarms = {"disk": "it is full"}
-    assert (rig.tick(7.0) > 0.0, rig.command.alarm, rig.guard.alarms) == (True, True, ("it is full",))
-    rig.guard.other_alarms = {}
-    rig.guard.modes.latch("broken")
+    rig.guard.set_other_alarms([Reason("history-unrecorded")])
+    assert (rig.tick(7.0) > 0.0, rig.command.alarm, rig.alarms) == (True, True, ["history-unrecorded"])
+    rig.guard.set_other_alarms([])
+    rig.guard.latch(BROKEN)
     assert (rig.tick(7.0), rig.command.alarm, rig.guard.alarms) == (0.0, True, ())
 
 
@@ -86,19 +87,15 @@ def test_a_fault_and_the_runs_own_alarms_switch_the_output_on():
 def test_a_trouble_is_alarming_when_it_fills_half_of_the_delay(on, off):
     """Against a plain count of the last 20 seconds."""
     present = [second % (on + off) < on for second in range(200)]
-    alarms, began = Alarms(20.0), 0
+    alarms, began, last_raised = Alarms(20.0), 0, None
     for second, there in enumerate(present):
         if not any(present[max(second - 21, 0) : second]):
             began = second
         expected = there and second - began >= 20 and sum(present[second - 20 : second]) >= 10
-        assert bool(alarms.lasting(1000.0 + second, {"key": "text"} if there else {})) == expected, second
-
-
-def test_a_trouble_that_is_long_gone_is_forgotten():
-    trouble = Trouble(0.0, 20.0)
-    for now, forgotten in ((1.0, False), (21.0, False), (21.5, True)):
-        trouble.is_alarming(now, False)
-        assert trouble.is_forgotten == forgotten
+        alarms.update(1000.0 + second, [NO_ANSWER] if there else [], [])
+        if expected or last_raised is None:  # once it has been raised, it may be kept from flapping
+            assert bool(alarms.raised) == expected, second
+        last_raised = second if expected else last_raised
 
 
 def test_an_alarm_that_flaps_stays_on_for_a_minute_and_keeps_its_words():
@@ -106,47 +103,48 @@ def test_an_alarm_that_flaps_stays_on_for_a_minute_and_keeps_its_words():
     steps = [(100, "a", "a"), (101, "b", "a"), (102, "", ""), (161, "c", "c"), (170, "d", "c"), (229, "", "c")]
     steps += [(230, "", ""), (290, "e", "e"), (291, "", "")]
     for now, text, shown in steps:
-        alarms.show(now, {"key": text} if text else {})
-        assert alarms.raised.get("key", "") == shown
+        alarms.update(now, [], [NO_ANSWER._replace(detail=text)] if text else [])
+        assert "".join(alarm.detail for alarm in alarms.raised.values()) == shown
 
 
 def test_a_device_whose_reason_keeps_changing_is_still_one_alarm():
     rig = Guarded(limits=DELAY)
     for second in range(11):
-        rig.tick(7.0, faults=(f"base pump: {second}: error", f"alarm output: {second}: error"))
-    assert sorted(rig.guard.alarms) == ["alarm output: 10: error", "base pump: 10: error"]
+        rig.tick(
+            7.0, faults=(Reason("pump-failed", "base", f"{second}"), Reason("output-failed", "alarm", f"{second}"))
+        )
+    assert rig.alarms == ["output-failed", "pump-failed"]
 
 
 def test_a_slow_probes_first_reading_is_part_of_the_start():
     rig = Guarded(limits=DELAY | {"settle_time": "30 s"})
-    rig.tick("no reading yet")
+    rig.tick("no-reading-yet")
     rig.run(25, 7.0)
-    assert (rig.guard.alarms, "settle" in rig.why) == ((), True)
+    assert (rig.alarms, rig.why) == ([], ["settling"])
     rig.tick(7.0, interlocks=("lid",))
     rig.run(25, 7.0)
-    assert rig.guard.alarms_by_key == {"blocked": "dosing is blocked: the interlock lid is open"}
+    assert rig.alarms == ["blocked: interlock-open"]
 
 
 @pytest.mark.parametrize("comes_back", [False, True])
 def test_a_planned_rest_excuses_the_ph_and_the_interlocks_but_no_device(comes_back):
     rig = Guarded(start=500.0, limits={"alarm_delay": "0 s", "response_time": "10 s", "max_jump": 9})
-    rig.guard.rest.follow(rig.now, RESTING)
+    rig.guard.set_rest(RESTING)
     assert (rig.tick(9.0), rig.for_law != rig.for_law) == (0.0, True)
-    rig.tick(9.0, interlocks=("circulation",), faults=("base pump: no answer",))
-    assert rig.guard.alarms == ("base pump: no answer",)
-    rig.guard.rest.follow(rig.now, "")
+    rig.tick(9.0, interlocks=("circulation",), faults=(NO_ANSWER,))
+    assert rig.alarms == ["pump-failed"]
+    rig.guard.set_rest(None)
     raised = [(rig.tick(7.0 if comes_back and second == 4 else 9.0, 0.0), rig.command.alarm)[1] for second in range(22)]
     assert raised.index(True) == (5 if comes_back else 20)
 
 
 def test_a_schedule_that_cannot_be_followed_is_an_alarm_and_excuses_nothing():
     rig = Guarded(limits={"alarm_delay": "0 s"})
-    for _ in range(2):
-        rig.guard.rest.follow(rig.now, "no clock")
-    assert (rig.tick(9.0), set(rig.guard.alarms)) == (0.0, {"the pH is high", "dosing is blocked: no clock"})
+    rig.guard.set_rest(Reason("clock-unset"))
+    assert (rig.tick(9.0), set(rig.alarms)) == (0.0, {"ph-high", "blocked: clock-unset"})
 
 
 def test_a_daily_limit_is_one_alarm_however_long_it_blocks():
     rig = Guarded(limits=DELAY, pumps={"base": {"daily_limit": "1 mL"}})
     rig.run(20, 7.0)
-    assert rig.guard.alarms == ("the base pump has reached its daily limit",)
+    assert rig.alarms == ["daily-limit"]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support_devices import PUMPS
-from support_guard import Guarded
+from support_guard import NO_ANSWER, Guarded
 from support_runtime import ACID, MAX_FLOW
 
 from phloop.firmware_py.guard.pump_curve import PumpCurve
@@ -20,21 +20,21 @@ HALF = MAX_FLOW / 2
 @pytest.mark.parametrize(
     ("senses", "why"),
     [
-        ({"ph": "no answer"}, "probe: no answer"),
-        ({"ph": 0.02}, "out of range"),
-        ({"ph": 65.535}, "out of range"),
-        ({"ph": math.nan}, "out of range"),
+        ({"ph": "no answer"}, "probe-failed"),
+        ({"ph": 0.02}, "out-of-range"),
+        ({"ph": 65.535}, "out-of-range"),
+        ({"ph": math.nan}, "probe-failed"),
         ({"age": 5.5}, "stale"),
-        ({"interlocks": ("level",)}, "interlock level is open"),
-        ({"faults": ("acid pump: no answer",)}, "acid pump: no answer"),
-        ({"dose": math.nan}, "no usable dose"),
+        ({"interlocks": ("level",)}, "interlock-open"),
+        ({"faults": (NO_ANSWER,)}, "pump-failed"),
+        ({"dose": math.nan}, "no-usable-dose"),
     ],
 )
 def test_nothing_is_dosed_while_something_is_wrong(senses, why):
     rig = Guarded()
     assert rig.tick() == HALF
     assert rig.tick(**senses) == 0.0
-    assert why in rig.why
+    assert rig.why == [why]
     assert rig.tick() == HALF
 
 
@@ -61,9 +61,9 @@ def test_the_feed_stops_with_the_reagent_and_at_its_own_limit():
     rig.tick(feed=math.inf)
     assert rig.command.orders == {}
     assert rig.run(20, feed=0.01) == pytest.approx([HALF] * 20)
-    assert (rig.pumped["feed"], rig.guard.alarms) == (
+    assert (rig.pumped["feed"], [each.key for each in rig.guard.alarms]) == (
         pytest.approx(0.095),
-        ("the feed pump has reached its daily limit",),
+        [("daily-limit", "feed")],
     )
 
 
@@ -78,17 +78,23 @@ def test_a_hostile_law_and_random_faults_break_no_limit(seed, period, litres):
     for _ in range(2 * day):
         ph, now, order = min(max(ph + chance.gauss(0.0, 0.2), 4.0), 10.0), rig.now, chance.random()
         if order < 0.005:
-            guard.modes.switch_off()
+            guard.switch_off()
         elif order < 0.05:
             held_until *= bool(guard.modes.off or guard.faults)
             guard.reset()
         elif order < 0.06:
-            guard.modes.hold(now, 3.0 * period)
+            guard.hold(now, 3.0 * period)
             held_until = now + 3.0 * period
         elif order < 0.1:
             with suppress(InputError):
                 rig.by_hand(chance.choice(["base", "acid"]), MAX_FLOW, 2.0 * period)
-        faults = [{"ph": "dead"}, {"ph": 14.0}, {"age": 3.0 * period + 5}, {"interlocks": ("a",)}, {"faults": ("b",)}]
+        faults = [
+            {"ph": "dead"},
+            {"ph": 14.0},
+            {"age": 3.0 * period + 5},
+            {"interlocks": ("a",)},
+            {"faults": (NO_ANSWER,)},
+        ]
         fault = chance.choice(faults) if chance.random() < 0.05 else {}
         wanted = chance.choice([1e9, -1e9, math.inf, math.nan, MAX_FLOW, -MAX_FLOW, chance.uniform(-HALF, HALF)])
         stopped, before = guard.modes.off or guard.faults, dict(rig.pumped)
@@ -132,23 +138,18 @@ def test_the_default_hard_limits_enclose_the_setpoint_and_bound_an_operators(con
 def test_an_order_says_what_to_run_how_far_and_until_when():
     rig = Guarded(start=50.0, control={"period": "4 s"}, pumps={"base": None, "acid": ACID | {"min_flow": "25 mL/min"}})
     guard = rig.guard
-    assert (guard.mode, guard.blocked_by, guard.flows, guard.pumps["acid"].wanted) == ("auto", (), (0.0, 0.0), 0.0)
-    assert guard.allow(49.0, -HALF, 0.0, 7.0).orders == {}  # there has been no reading yet
+    assert (guard.mode, guard.flows) == ("auto", (0.0, 0.0))
+    assert guard.allow(49.0, -HALF, 0.0).orders == {}  # there has been no reading yet
     rig.tick(8.0, -HALF)
     assert rig.command == ({"acid": pytest.approx((0.5, HALF, 8 * HALF, 50.0))}, 58.0, False, True)
     rig.tick(8.0, -MAX_FLOW / 8)
     assert rig.command.orders == {"acid": pytest.approx((0.25, MAX_FLOW / 4, 5 * HALF, 54.0))}
-    assert (guard.flows, guard.pumps["acid"].in_tank) == (pytest.approx((-MAX_FLOW / 8, 0.0)), pytest.approx(4 * HALF))
-
-
-def test_reagent_that_was_on_its_way_before_any_order_went_into_the_tank():
-    pump = Guarded().guard.pumps["base"]
-    assert (pump.count(0.0, 2.0), pump.in_tank, pump.committed) == (2.0, 2.0, 2.0)
+    assert (guard.flows, guard.pumps["acid"].pumped) == (pytest.approx((-MAX_FLOW / 8, 0.0)), pytest.approx(4 * HALF))
 
 
 def calibrated(gain, period, pump):
     rig = Guarded(pumps={"base": pump}, control={"period": f"{period} s"}, limits={"alarm_delay": "0 s"})
-    rig.guard.pumps["base"].use_curve(PumpCurve(((0.0, 0.0), (1.0, gain * MAX_FLOW)), 1.0))
+    rig.guard.use_curve("base", PumpCurve(((0.0, 0.0), (1.0, gain * MAX_FLOW)), 1.0))
     return rig
 
 
@@ -157,8 +158,7 @@ def calibrated(gain, period, pump):
 def test_a_pump_found_too_weak_to_give_its_least_dose_in_a_period_is_an_alarm(gain, fits, period):
     """The least dose is 0.9 of what max_flow gives in a period."""
     rig = calibrated(gain, period, {"min_dose": f"{1.5 * period} mL"})
-    alarm = "dosing is blocked: the base pump is too small to give its min_dose in one control.period"
-    assert (any(rig.run(20, 7.0, MAX_FLOW)), rig.guard.alarms) == (fits, () if fits else (alarm,))
+    assert (any(rig.run(20, 7.0, MAX_FLOW)), rig.alarms) == (fits, [] if fits else ["blocked: least-dose"])
 
 
 @pytest.mark.parametrize(("period", "pump"), [(0.2, {"min_flow": "100 mL/min"}), (0.3, PUMPS["ezo-pmp"])])

@@ -1,10 +1,13 @@
 """Doses by hand, and the modes that they run in."""
 
+import re
+
 import pytest
-from support_guard import ACID, HALF, MAX_FLOW, Guarded
+from support_guard import ACID, BROKEN, HALF, MAX_FLOW, NO_ANSWER, Guarded
 
 from phloop.firmware_py.guard.pump_curve import PumpCurve
 from phloop.inputs.errors import InputError
+from support import words
 
 RELAY = {"min_flow": "100 mL/min"}
 
@@ -18,12 +21,12 @@ def ready(**changes):
 
 def test_it_is_timed_and_returns_to_the_hold():
     rig = ready(pumps={"acid": ACID})
-    rig.guard.modes.hold(rig.now, 100.0)
+    rig.guard.hold(rig.now, 100.0)
     hand = rig.by_hand("acid", HALF, 2.5)
-    assert (rig.guard.mode, rig.guard.pumps["acid"].wanted, hand.ends_at) == ("manual", HALF, rig.now + 2.75)
+    assert (rig.guard.mode, hand.ends_at) == ("manual", rig.now + 2.75)
     assert (rig.tick(), rig.guard.flows, rig.for_law) == (-HALF, (-HALF, 0.0), pytest.approx(6.0, abs=0.02))
     assert rig.run(4) == pytest.approx([-HALF, -HALF / 2, 0.0, 0.0])
-    assert (rig.guard.mode, rig.why, hand.stopped_by, hand.given) == ("hold", "on hold", "", pytest.approx(2.5 * HALF))
+    assert (rig.guard.mode, rig.why, hand.stopped_by, hand.given) == ("hold", ["hold"], "", pytest.approx(2.5 * HALF))
     assert rig.for_law != rig.for_law
 
 
@@ -38,13 +41,13 @@ def test_a_relay_gives_it_in_pulses_and_leaves_no_rest_too_small_to_give():
 
 def test_it_runs_no_faster_than_the_calibrated_pump_can():
     rig = ready()
-    rig.guard.pumps["base"].use_curve(PumpCurve(((0.0, 0.0), (1.0, HALF)), 0.0))
+    rig.guard.use_curve("base", PumpCurve(((0.0, 0.0), (1.0, HALF)), 0.0))
     hand = rig.by_hand("base", MAX_FLOW, 3.0)
     assert (sum(rig.run(6, dose=0.0)), hand.stopped_by) == (pytest.approx(3 * HALF), "")
 
 
 @pytest.mark.parametrize(
-    ("words", "refusal"),
+    ("dose", "refusal"),
     [
         (("bass", HALF, 1.0), "no pump 'bass'; did you mean base"),
         (("base", HALF, 0.0), "more than 0 s"),
@@ -58,23 +61,23 @@ def test_it_runs_no_faster_than_the_calibrated_pump_can():
         (("base", HALF, 20.0), ""),
     ],
 )
-def test_what_cannot_be_given_whole_is_refused(words, refusal):
+def test_what_cannot_be_given_whole_is_refused(dose, refusal):
     rig = ready(pumps={"base": RELAY | {"daily_limit": "30 mL"}}, limits={"manual_time": "20 s"})
     if refusal:
         with pytest.raises(InputError, match=refusal):
-            rig.by_hand(*words)
+            rig.by_hand(*dose)
         assert rig.guard.mode == "auto"
     else:
-        hand = rig.by_hand(*words)
-        assert (sum(rig.run(25, dose=0.0)), hand.stopped_by) == (pytest.approx(words[1] * words[2]), "")
+        hand = rig.by_hand(*dose)
+        assert (sum(rig.run(25, dose=0.0)), hand.stopped_by) == (pytest.approx(dose[1] * dose[2]), "")
 
 
 @pytest.mark.parametrize(
     ("trouble", "why", "stops_priming"),
     [
-        ({"ph": "not calibrated"}, "probe: not calibrated", False),
-        ({"ph": 11.0, "noise": 0.0}, "no base above pH 11", False),
-        ({"interlocks": ("lid",), "faults": ("no answer",)}, "no answer; the interlock lid is open", True),
+        ({"ph": "not-calibrated"}, words("not-calibrated", "probe"), False),
+        ({"ph": 11.0, "noise": 0.0}, words("at-ph-max", "base", "11"), False),
+        ({"interlocks": ("lid",), "faults": (NO_ANSWER,)}, f"{NO_ANSWER.text}; {words('interlock-open', 'lid')}", True),
     ],
 )
 def test_what_would_refuse_it_also_ends_it_for_good(trouble, why, stops_priming):
@@ -82,52 +85,50 @@ def test_what_would_refuse_it_also_ends_it_for_good(trouble, why, stops_priming)
         rig, stops = ready(limits={"max_jump": 9}), stops_priming or not prime
         hand = rig.by_hand("base", HALF, 50.0, prime)
         assert rig.tick(dose=0.0, **trouble) == (0.0 if stops else HALF)
-        assert (hand.stopped_by, stops or rig.why) == (why if stops else "", stops or "")
+        assert (hand.stopped_by, stops or rig.why) == (why if stops else "", stops or [])
         if stops:
-            with pytest.raises(InputError, match=f"the base pump may not run: {why}"):
+            with pytest.raises(InputError, match=re.escape(f"the base pump may not run: {why}")):
                 rig.by_hand("base", HALF, 50.0, prime)
         assert rig.tick(dose=0.0) == (0.0 if stops else HALF)
 
 
 def test_priming_lasts_only_while_it_is_renewed_and_teaches_the_law_nothing():
     rig = ready()
-    hand, before = rig.by_hand("base", HALF, 50.0, prime=True, renewal=2.0), rig.guard.pumps["base"].in_tank
+    hand, before = rig.by_hand("base", HALF, 50.0, prime=True, renewal=2.0), rig.in_tank
     for _ in range(5):
-        hand.renewed_at = rig.now
+        rig.guard.renew_hand_dose(rig.now, hand.began)
         assert (rig.tick(dose=0.0), rig.for_law != rig.for_law) == (HALF, True)
+    rig.guard.renew_hand_dose(rig.now, "another dose")
     assert rig.run(3, dose=0.0) == [HALF, 0.0, 0.0]
-    assert (hand.stopped_by, rig.guard.pumps["base"].in_tank) == ("whoever started it has gone", before)
-    rig.guard.trust.frozen.dosed = 0.0
-    rig.run(2, 6.0, 0.0, noise=0.0)
-    assert rig.guard.timers()["unchanged"] == 0.0
+    assert (hand.stopped_by, rig.in_tank) == ("whoever started it has gone", before)
     rig.run(3)
-    assert rig.guard.pumps["base"].in_tank == pytest.approx(before + 2 * HALF)
+    assert rig.in_tank == pytest.approx(before + 2 * HALF)
 
 
 def test_a_dose_that_the_disk_or_a_correction_cuts_short_says_so():
     rig = ready(pumps={"base": {"daily_limit": "100 mL"}})
-    pump = rig.guard.pumps["base"]
     hand = rig.by_hand("base", HALF, 10.0)
     assert (rig.tick(), hand.starved) == (HALF, False)
-    pump.covered = pump.daily.pumped + 9 * HALF
+    rig.guard.cover("base", rig.pumped["base"] + 8 * HALF)
     assert (sum(rig.run(9)), hand.starved) == (pytest.approx(8 * HALF), True)
     rig.run(2, dose=0.0)
-    assert hand.stopped_by == "waiting for the disk to record the reagent used"
-    pump.covered, hand = 1.0, rig.by_hand("base", HALF, 10.0)
+    assert "disk" in hand.stopped_by
+    rig.guard.cover("base", 1.0)
+    hand = rig.by_hand("base", HALF, 10.0)
     rig.run(4)
-    pump.daily.usage.correct(rig.now, 0.1 - 6.75 * HALF)
+    rig.recount(0.1 - 6.75 * HALF)
     assert rig.tick(dose=0.0) == HALF
-    pump.daily.usage.correct(rig.now, 0.1 - 5.25 * HALF)
-    assert (rig.tick(dose=0.0), hand.stopped_by) == (0.0, "the base pump has reached its daily limit")
+    rig.recount(0.1 - 5.25 * HALF)
+    assert (rig.tick(dose=0.0), hand.stopped_by) == (0.0, words("daily-limit", "base"))
 
 
 @pytest.mark.parametrize(
     ("command", "mode", "why"),
     [
-        (lambda rig: rig.guard.modes.switch_off(), "off", "switched off"),
-        (lambda rig: rig.guard.modes.latch("broken"), "fault", "broken"),
-        (lambda rig: rig.guard.modes.hold(rig.now, 9.0), "hold", "a hold"),
-        (lambda rig: rig.guard.modes.resume(), "auto", "another command"),
+        (lambda rig: rig.guard.switch_off(), "off", "switched off"),
+        (lambda rig: rig.guard.latch(BROKEN), "fault", "broken"),
+        (lambda rig: rig.guard.hold(rig.now, 9.0), "hold", "a hold"),
+        (lambda rig: rig.guard.resume(), "auto", "another command"),
     ],
 )
 def test_any_command_ends_it(command, mode, why):
@@ -136,22 +137,21 @@ def test_any_command_ends_it(command, mode, why):
     command(rig)
     assert (rig.tick(dose=0.0), rig.guard.mode, hand.stopped_by) == (0.0, mode, why)
     if mode in ("off", "fault"):
-        for refused in (lambda: rig.by_hand("base", HALF, 5.0, prime=True), rig.guard.modes.resume):
-            with pytest.raises(InputError, match=why):
+        for refused in (lambda: rig.by_hand("base", HALF, 5.0, prime=True), rig.guard.resume):
+            with pytest.raises(InputError, match=r"may not run|reset first"):
                 refused()
 
 
 def test_a_reset_ends_a_hold_only_if_there_is_nothing_else_to_clear():
-    for stop in (lambda modes: modes.switch_off(), lambda modes: [modes.latch("broken") for _ in range(2)]):
+    for stop in (lambda guard: guard.switch_off(), lambda guard: [guard.latch(BROKEN) for _ in range(2)]):
         rig = ready()
-        modes = rig.guard.modes
-        modes.hold(rig.now, 7 * 86400.0)
-        modes.out_of_tank = frozenset({"base"})
-        stop(modes)
-        assert (rig.tick(), len(rig.guard.blocked_by)) == (0.0, 1)
+        rig.guard.hold(rig.now, 7 * 86400.0)
+        rig.guard.take_out("base")
+        stop(rig.guard)
+        assert (rig.tick(), len(rig.why)) == (0.0, 1)
         rig.guard.reset()
-        assert (rig.tick(), rig.guard.mode, "back in the tank" in rig.why) == (0.0, "hold", True)
-        with pytest.raises(InputError, match="back in the tank"):
+        assert (rig.tick(), rig.guard.mode, rig.why) == (0.0, "hold", ["out-of-tank"])
+        with pytest.raises(InputError, match=words("out-of-tank")):
             rig.by_hand("base", HALF, 5.0)
         rig.guard.reset()
         assert (rig.tick(), rig.guard.mode) == (HALF, "auto")
@@ -160,44 +160,30 @@ def test_a_reset_ends_a_hold_only_if_there_is_nothing_else_to_clear():
 @pytest.mark.parametrize("seconds", [0.0, 7 * 86400.0 + 1, float("nan")])
 def test_a_hold_has_a_sane_length(seconds):
     with pytest.raises(InputError, match="at most 7 d"):
-        ready().guard.modes.hold(0.0, seconds)
+        ready().guard.hold(0.0, seconds)
 
 
 def test_a_short_hold_ends_on_the_dot():
     rig = ready(control={"period": "0.25 s"})
-    rig.guard.modes.hold(rig.now, 0.5)
+    rig.guard.hold(rig.now, 0.5)
     assert rig.run(3) == [0.0, 0.0, HALF]
 
 
 def test_faults_add_up_and_a_refusal_names_them_all():
-    modes = ready().guard.modes
-    modes.switch_off()
-    for fault, words in (("", "it is switched off"), ("a", "a"), ("b", "a; b")):
+    guard = ready().guard
+    guard.switch_off()
+    for fault, said in ((None, "it is switched off"), (BROKEN, "broken"), (NO_ANSWER, f"broken; {NO_ANSWER.text}")):
         if fault:
-            modes.latch(fault)
-        with pytest.raises(InputError, match=f"^reset first: {words}$"):
-            modes.resume()
+            guard.latch(fault)
+        with pytest.raises(InputError, match=f"^reset first: {said}$"):
+            guard.resume()
 
 
-def test_a_new_dose_ends_the_one_before_and_asks_for_its_reserve():
+def test_a_new_dose_ends_the_one_before():
     rig = ready()
-    pump, first = rig.guard.pumps["base"], rig.by_hand("base", HALF, 50.0)
-    assert pump.wanted_at == rig.now
-    rig.by_hand("base", HALF / 2, 50.0)
-    pump.covered = pump.daily.pumped + HALF  # just enough for the lease
-    assert (rig.tick(), first.stopped_by, rig.guard.modes.hand.starved) == (HALF / 2, "another dose by hand", False)
-    assert pump.wanted_at == rig.now - 1.0
-
-
-@pytest.mark.parametrize(
-    ("limit", "why"), [("1 L", "the pump or the disk fell behind"), ("10 mL", "the base pump has reached")]
-)
-def test_a_dose_that_is_short_at_its_very_end_says_why(limit, why):
-    rig = ready(pumps={"base": {"daily_limit": limit}})
-    pump, hand = rig.guard.pumps["base"], rig.by_hand("base", HALF, 2.0)
-    pump.daily.usage.correct(rig.now, 0.01)
-    hand.follow(hand.ends_at, pump)
-    assert hand.stopped_by.startswith(why)
+    first, second = rig.by_hand("base", HALF, 50.0), rig.by_hand("base", HALF / 2, 50.0)
+    rig.guard.cover("base", rig.pumped["base"] + HALF)  # just enough for the lease
+    assert (rig.tick(), first.stopped_by, second.starved) == (HALF / 2, "another dose by hand", False)
 
 
 def test_a_rest_of_one_least_dose_is_given_by_itself():
@@ -210,7 +196,7 @@ def test_a_dose_that_took_the_very_last_of_the_reserve_does_not_wait_for_more():
     rig = Guarded()
     rig.tick(dose=0.0)
     hand = rig.by_hand("base", HALF, 1.0)
-    rig.guard.pumps["base"].covered = HALF
+    rig.guard.cover("base", HALF)
     assert (rig.run(2, dose=0.0), hand.starved) == ([HALF, 0.0], False)
 
 
@@ -218,5 +204,5 @@ def test_it_can_start_between_two_ticks():
     rig = ready()
     hand = rig.by_hand("base", HALF, 10.0)
     assert not hand.starved
-    order = rig.guard.allow(rig.now, 0.0, 0.0, 7.0).orders["base"]
+    order = rig.guard.allow(rig.now, 0.0, 0.0).orders["base"]
     assert order.up_to == pytest.approx(rig.pumped["base"] + 2 * HALF)

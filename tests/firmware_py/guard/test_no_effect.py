@@ -4,13 +4,10 @@ import math
 import random
 
 import pytest
-from support_guard import ACID, HALF, MAX_FLOW, Guarded
+from support_guard import ACID, HALF, MAX_FLOW, NO_ANSWER, Guarded
 
-from phloop.firmware_py.guard.blocks import Block, Blocks
 from phloop.firmware_py.guard.bounds import bounds_of
-from phloop.firmware_py.guard.no_effect import NoEffect
-from phloop.firmware_py.guard.pause_test import PauseTest, notch, own_fall, own_notch
-from phloop.firmware_py.guard.progress import Progress
+from phloop.firmware_py.guard.no_effect import Block, Blocks, NoEffect, PauseTest, Progress, notch, own_fall, own_notch
 from support import make_rig
 
 WAIT = 320  # seconds, in blocks of 10
@@ -42,8 +39,8 @@ def test_a_pump_with_no_effect_is_paused_three_times_and_then_latched_until_a_re
     rig, flows = dose(lambda *_: ph, flow, start=1000.0)
     assert pauses(flows) == [(32, 4), (43, 4), (54, 4)]
     assert rig.took == pytest.approx(65 / 32, abs=0.01)
-    assert rig.guard.faults == (f"dosing {name} for 5.33 min had no effect; check the bottle, tube, pump and probe",)
-    assert "too small" not in str(rig.guard.alarms)
+    assert [fault.key for fault in rig.guard.faults] == [("no-effect", name)]
+    assert "pump-too-small" not in rig.alarms
     assert set(rig.run(50, 7.0, flow)) == {0.0}
     rig.guard.reset()
     assert dose(lambda *_: ph, flow, rig=rig)[0].took == pytest.approx(65 / 32, abs=0.04)
@@ -92,7 +89,7 @@ def test_a_swapped_reagent_latches(effect):
 @pytest.mark.parametrize(("effect", "pauses_needed"), [(1.0, 1), (0.13, 2)])
 def test_an_overloaded_pump_answers_the_pause_and_goes_on_with_an_alarm(effect, pauses_needed):
     rig, flows = dose(lambda time, given: 6.7 + effect * (given - 1.1 * time), waits=3.2, noise=0.0005)
-    assert (rig.guard.faults, "the base pump is too small" in str(rig.guard.alarms)) == ((), True)
+    assert (rig.guard.faults, "pump-too-small" in rig.alarms) == ((), True)
     again = 32 + 11 * pauses_needed + 32
     assert [start for start, _ in pauses(flows)][: pauses_needed + 1] == [*[32, 43][:pauses_needed], again]
     dose(lambda *_: 7.1, waits=0.4, rig=rig)
@@ -156,11 +153,11 @@ def test_a_fall_is_measured_from_the_last_level_before_the_pause():
 
 def test_the_alarm_for_a_small_pump_ends_when_it_has_room_again():
     rig, _ = dose(lambda time, given: 6.0 + 0.3 * given, waits=1.2)
-    assert "too small" in str(rig.guard.alarms)
+    assert "pump-too-small" in rig.alarms
     dose(lambda time, _: 6.36, 0.7 * MAX_FLOW, waits=0.3, rig=rig)
-    assert "too small" in str(rig.guard.alarms)
+    assert "pump-too-small" in rig.alarms
     dose(lambda time, _: 6.36, 0.3 * MAX_FLOW, waits=0.3, rig=rig)
-    assert "too small" not in str(rig.guard.alarms)
+    assert "pump-too-small" not in rig.alarms
 
 
 @pytest.mark.parametrize("pace", [0.15, 0.5])
@@ -234,12 +231,12 @@ def test_pauses_prove_nothing_if_the_law_then_stops_dosing():
     assert rig.guard.faults == ()
 
 
-@pytest.mark.parametrize("interruption", [{"interlocks": ("lid",)}, {"faults": ("no answer",)}, "hold"])
+@pytest.mark.parametrize("interruption", [{"interlocks": ("lid",)}, {"faults": (NO_ANSWER,)}, "hold"])
 def test_when_no_test_can_finish_twice_the_response_time_is_the_most(interruption):
     rig, flows = dose(lambda *_: 6.0, waits=0.75)
     while not rig.guard.faults and len(flows) < 2000:
         if interruption == "hold":
-            rig.guard.modes.hold(rig.now, 3.0)
+            rig.guard.hold(rig.now, 3.0)
         rig.run(3, 6.0, 0.0, **({} if interruption == "hold" else interruption))
         flows += dose(lambda *_: 6.0, waits=0.75, rig=rig)[1]
     assert sum(flows) * PERIOD / MAX_FLOW / WAIT == pytest.approx(2.0, abs=0.03)
@@ -247,7 +244,7 @@ def test_when_no_test_can_finish_twice_the_response_time_is_the_most(interruptio
 
 def test_a_reading_that_never_changes_latches_after_one_response_time():
     rig, _ = dose(lambda *_: 6.0, noise=0.0)
-    assert ("no effect" in rig.why, rig.took) == (True, pytest.approx(1.0, abs=0.01))
+    assert ("no-effect" in rig.why, rig.took) == (True, pytest.approx(1.0, abs=0.01))
 
 
 def test_doses_by_hand_count_but_priming_does_not():
@@ -525,5 +522,5 @@ def test_the_pause_is_named_and_the_other_pump_may_still_run():
     )
     for _ in range(2):
         rig.tick(6.0, feed=1.0)
-    assert ("the base pump is paused" in rig.why, "feed pump has reached" in rig.why) == (True, True)
+    assert ("held-back" in rig.why, "daily-limit" in rig.why) == (True, True)
     assert rig.tick(6.0, -HALF) == -HALF

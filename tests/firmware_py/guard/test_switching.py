@@ -48,7 +48,6 @@ def test_a_stop_cuts_the_least_time_on_and_nothing_is_owed_after_it(stop):
         control={"period": "2 s"}, limits={"max_jump": 9}, pumps={"base": {"min_flow": "100 mL/min", "min_on": "6 s"}}
     )
     assert shares(rig, [1, 1, 1]) == [0, 0, 1]
-    assert rig.guard.pumps["base"].wanted == MAX_FLOW
     assert rig.tick(**{"dose": 0.0} | stop) == 0.0
     assert shares(rig, [0, 1, 1, 1]) == [0, 0, 0, 1]
 
@@ -89,7 +88,7 @@ def test_the_mixer_runs_with_either_reagent_and_for_a_time_after_it():
 def test_the_mixer_stops_for_an_interlock_and_for_the_off_mode_but_not_for_a_hold():
     rig = Guarded(outputs={"mixer": {}})
     assert mixing(rig, [1]) + mixing(rig, [1], interlocks=("lid",)) + mixing(rig, [0, 1]) == [1, 0, 0, 1]
-    rig.guard.modes.hold(rig.now, 100.0)
+    rig.guard.hold(rig.now, 100.0)
     assert mixing(rig, [1]) == [1]
-    rig.guard.modes.switch_off()
+    rig.guard.switch_off()
     assert mixing(rig, [1]) == [0]

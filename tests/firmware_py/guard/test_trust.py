@@ -5,14 +5,11 @@ import math
 import pytest
 from support_guard import ACID, HALF, Guarded
 
-from phloop.firmware_py.guard.frozen import Frozen
-from phloop.firmware_py.guard.jumps import Jumps
-
 
 def test_a_frozen_reading_stops_dosing_until_it_moves():
     rig = Guarded(limits={"frozen_time": "10 s"})
     assert rig.run(12, 7.0, noise=0.0) == [HALF] * 10 + [0.0] * 2
-    assert "frozen" in rig.why
+    assert rig.why == ["frozen"]
     assert rig.command.alarm
     assert rig.tick(6.99) == HALF
 
@@ -29,9 +26,9 @@ def test_a_real_swing_of_unbuffered_water_is_soon_believed():
 def test_three_probes_give_the_middle_one_and_name_the_odd_one():
     rig = Guarded(sensors={"probe2": {}, "probe3": {}})
     rig.tick(2.0, probe2=6.0, probe3=6.1, noise=0.0)
-    assert (rig.for_law, rig.guard.alarms) == (6.0, ("probe disagrees with the other probes",))
+    assert (rig.for_law, [each.key for each in rig.guard.alarms]) == (6.0, [("outvoted", "probe")])
     assert rig.tick("no answer", probe2=6.0, probe3=6.1) == HALF
-    assert rig.guard.alarms == ("probe: no answer",)
+    assert rig.alarms == ["probe-failed"]
     assert rig.tick("no answer", probe2=6.0, probe3=7.0) == rig.tick("no answer", probe2="no", probe3=6.0) == 0.0
 
 
@@ -40,7 +37,7 @@ def test_a_reading_that_is_still_for_an_hour_is_an_alarm_even_with_no_dose():
     rig.run(60, 7.0, 0.0, noise=0.0)
     assert rig.guard.alarms == ()
     rig.tick(7.0, 0.0, noise=0.0)
-    assert (rig.guard.alarms, rig.why) == (("the pH reading is frozen",), "")
+    assert (rig.alarms, rig.why) == (["frozen"], [])
     rig.tick(7.01, 0.0, noise=0.0)
     assert rig.guard.alarms == ()
 
@@ -66,26 +63,28 @@ def test_the_ends_of_the_range_and_of_freshness(ph, age, trusted):
 @pytest.mark.parametrize(
     ("readings", "ph", "why"),
     [
-        ((6.0, 6.25), 6.0, ""),
-        ((6.0, 6.26), None, "probe and probe2 disagree"),
-        ((6.0, "no answer"), None, "probe2: no answer"),
-        ((6.1, 6.2, 6.0), 6.1, ""),
-        (("no answer", 6.2, 6.0), 6.2, ""),
-        (("no answer", 6.0, 7.0), None, "probe2 and probe3 disagree"),
+        ((6.0, 6.25), 6.0, []),
+        ((6.0, 6.26), None, [("probes-disagree", "probe")]),
+        ((6.0, "no answer"), None, [("probe-failed", "probe2")]),
+        ((6.1, 6.2, 6.0), 6.1, []),
+        (("no answer", 6.2, 6.0), 6.2, []),
+        (("no answer", 6.0, 7.0), None, [("probes-disagree", "probe2")]),
     ],
 )
 def test_probes_must_agree(readings, ph, why):
     others = dict(zip(("probe2", "probe3"), readings[1:], strict=False))
     rig = Guarded(sensors={name: {} for name in others}, limits={"probe_spread": 0.25})
     rig.tick(readings[0], noise=0.0, **others)
-    assert (rig.for_law if ph else None, rig.why) == (ph, why)
+    assert (rig.for_law if ph else None, [each.key for each in rig.guard.blocked_by]) == (ph, why)
 
 
-def believed(readings, lag=10.0, max_jump=None, every=1.0):
-    """One letter for each reading after four calm ones: y for believed."""
-    jumps = Jumps(lag, max_jump)
-    verdicts = [jumps.believes(ph, 100.0 + every * tick) for tick, ph in enumerate([7.0] * 4 + readings)]
-    return "".join("y" if verdict else "n" for verdict in verdicts[4:])
+def believed(readings, lag=10.0, max_jump=None, every=1.0, calm=4):
+    """One letter for each reading after some calm ones: y for believed."""
+    rig = Guarded(
+        start=100.0, probe={"lag": f"{lag} s"}, control={"period": f"{every} s"}, limits={"max_jump": max_jump}
+    )
+    rig.run(calm, 7.0, 0.0, noise=0.0)
+    return "".join("n" if (rig.tick(ph, 0.0, noise=0.0), math.isnan(rig.guard.ph))[1] else "y" for ph in readings)
 
 
 @pytest.mark.parametrize(
@@ -125,8 +124,9 @@ def test_with_a_small_max_jump_a_step_is_not_taken_for_a_spike():
 
 
 def test_a_slow_probes_reading_counts_once_however_many_ticks_see_it():
-    jumps = Jumps(10.0, None)
-    assert [jumps.believes(ph, at) for ph, at in ((7.0, 0.0), *[(9.0, 1.0)] * 5)] == [True] + [False] * 5
+    rig = Guarded()
+    rig.tick(6.0)
+    assert [rig.tick(3.0, age=age, noise=0.0) for age in range(5)] == [0.0] * 5
 
 
 @pytest.mark.parametrize(("missed", "waits"), [(11, False), (12, True)])
@@ -153,7 +153,7 @@ def test_the_wait_after_a_start(settle_time, dead_time, skip, ticks):
 )
 def test_doses_from_before_a_restart_get_longer_to_show(settle_time, dead_time, first, later):
     rig = Guarded(tank={"dead_time": f"{dead_time} s"}, limits={"settle_time": settle_time})
-    rig.guard.pumps["base"].daily.usage.charge(0.0, 0.001)
+    rig.recount(0.001)
     rig.tick()
     rig.tick(interlocks=("lid",) if first > later else ())  # which does not cut the wait short
     assert rig.run(first).index(HALF) == first - 2
@@ -172,44 +172,31 @@ def test_an_overrun_does_not_count_as_dosing_on_a_frozen_reading():
 
 def test_the_time_without_a_reading_counts_only_in_auto_and_starts_afresh_after_a_reset():
     rig = Guarded(limits={"probe_timeout": "20 s"})
-    rig.guard.modes.hold(rig.now, 99.5)
+    rig.guard.hold(rig.now, 99.5)
     for _ in range(2):
-        rig.run(100 * (rig.now == 0) + 19 + (rig.now == 0), "no answer")
+        rig.run(19 if rig.now else 119, "no answer")
         assert rig.guard.faults == ()
         rig.tick("no answer")
-        assert rig.guard.faults == ("no trusted pH reading for 20 s; check the probe",)
+        assert rig.faults == ["probe-timeout"]
         rig.guard.reset()
-        rig.guard.update_mode(rig.now)
 
 
-def test_the_timers_start_from_nothing():
+def test_each_reading_starts_the_time_without_one_afresh():
     rig = Guarded(limits={"probe_timeout": "2.5 s"})
-    assert rig.guard.timers() == {"base": 0.0, "unchanged": 0.0}
-    assert rig.guard.trust.frozen.ph != rig.guard.trust.frozen.ph
     for ph in ("no answer", 7.0):
         rig.tick(ph, 0.0)
         rig.run(2, "no answer")
         assert rig.guard.faults == ()
 
 
-def test_the_hour_of_stillness_starts_at_the_last_change():
-    frozen = Frozen(10.0)
-    for seconds, alarming in ((1.0, False), (3599.5, False), (0.5, True)):
-        frozen.follow(7.0, seconds, dosing=False)
-        assert frozen.is_alarming == alarming
-
-
 def test_the_probes_lag_decides_what_is_a_jump_from_the_first_reading_on():
     for lag, believed_after in (("4 s", [HALF, 0.0, 0.0, HALF]), ("0 s", [HALF] * 4)):
         rig = Guarded(probe={"lag": lag})
-        assert (rig.guard.ph != rig.guard.ph, rig.guard.trust.doubt) == (True, "no reading yet")
         assert [rig.tick(ph) for ph in (6.0, 3.0, 3.0, 3.0)] == believed_after
 
 
 def test_a_spike_is_a_lone_one_only_after_three_calm_readings():
-    for calm, verdict in ((2, False), (3, True)):
-        jumps = Jumps(10.0, None)
-        assert [jumps.believes(ph, at) for at, ph in enumerate([7.0] * calm + [9.0, 7.0])][-1] == verdict
+    assert [believed([9.0, 7.0], calm=calm) for calm in (2, 3)] == ["nn", "ny"]
 
 
 def test_a_jump_straight_after_an_unchanged_reading_is_no_swing():

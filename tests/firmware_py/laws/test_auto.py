@@ -218,7 +218,7 @@ def test_a_week_of_quiet_leaves_it_ready():
 @pytest.mark.parametrize("seconds", [30, 600])
 def test_doses_cut_by_the_guard_do_not_wind_it_up(seconds):
     run = simulate({"plant": {"events": []}})
-    error = errors(run, lambda tick: tick.time == 400 and run.loop.guard.modes.hold(400, seconds))
+    error = errors(run, lambda tick: tick.time == 400 and run.loop.guard.hold(400, seconds))
     assert error[400:].min() < -0.3
     assert error[400:].max() < 0.3
     assert np.abs(error[400 + seconds + 300 :]).max() < 0.05

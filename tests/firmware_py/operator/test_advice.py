@@ -10,12 +10,14 @@ def days(*millilitres):
 
 @pytest.mark.parametrize(
     ("dead_time", "lag", "words"),
-    [(6, 4, ""), (26, 29, ""), (6, 31, "clean it"), (28, 4, "about 28 s, not 6 s"), (0.7, 4, "about 1 s, not 6 s")],
+    [(6, 4, ""), (26, 29, ""), (6, 31, "slow-probe"), (28, 4, "dead-time"), (0.7, 4, "dead-time")],
 )
 def test_timing_that_has_been_far_off_for_six_hours_is_advised_once(dead_time, lag, words):
     advice = Advice(make_rig())
     said = [advice.follow(dead_time, lag, {}) for _ in range(40)]
-    assert [(quarter, words in lines[0]) for quarter, lines in enumerate(said) if lines] == [(23, True)] * bool(words)
+    assert [(quarter, words == lines[0].code) for quarter, lines in enumerate(said) if lines] == [(23, True)] * bool(
+        words
+    )
 
 
 def test_an_upset_says_nothing_and_advice_ends_when_the_probe_is_clean():

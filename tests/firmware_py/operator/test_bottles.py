@@ -6,6 +6,7 @@ import pytest
 from support_guard import Guarded
 from support_operator import operate
 
+from phloop.firmware_py.guard.usage import Lot, Usage
 from phloop.firmware_py.operator.bottles import BottleWatch
 from phloop.inputs.errors import InputError
 from support import RIG_TEXT
@@ -55,8 +56,8 @@ def test_refill_and_the_daily_totals_with_no_controller_running(phloop, tmp_path
 @pytest.mark.parametrize(("ml_a_day", "warned_at_ml"), [(2, 100), (100, 300), (400, 500)])
 def test_the_warning_comes_three_days_or_a_tenth_before_the_end_and_stays_until_a_refill(ml_a_day, warned_at_ml):
     guard = Guarded(pumps={"base": {"bottle": "1 L"}}).guard
-    watch, usage = BottleWatch(guard), guard.pumps["base"].daily.usage
-    steps = [(warned_at_ml + 1, ml_a_day, ""), (warned_at_ml - 1, ml_a_day, "is low"), (warned_at_ml - 2, 0, "is low")]
-    for left_ml, used_ml, words in [*steps, (0, 0, "should be empty"), (1000, ml_a_day, "")]:
-        usage.drawn, usage.litres = 1.0 - left_ml / 1e3, used_ml / 1e3
-        assert [words in alarm for alarm in watch.alarms().values()] == [True] * bool(words)
+    watch, low, empty = BottleWatch(guard), ["bottle-low"], ["bottle-empty"]
+    steps = [(warned_at_ml + 1, ml_a_day, []), (warned_at_ml - 1, ml_a_day, low), (warned_at_ml - 2, 0, low)]
+    for left_ml, used_ml, alarms in [*steps, (0, 0, empty), (1000, ml_a_day, [])]:
+        guard.set_usage("base", Usage([Lot(1e9, used_ml / 1e3)], drawn=1.0 - left_ml / 1e3))
+        assert [alarm.code for alarm in watch.alarms()] == alarms

@@ -63,7 +63,7 @@ def test_a_calibration_is_not_used_for_a_pump_that_is_described_anew(tmp_path):
     pump = {"max_flow": "120 mL/min", "daily_limit": "5 mL"}
     rig = operate(tmp_path, wait(120.0), pumps={"base": pump}, **FLAT_OUT)
     assert 4.9 < rig.total_ml["base"] <= 5.0 + 1e-6
-    assert any("phloop calibrate base" in alarm for alarm in rig.runner.guard.alarms)
+    assert ("calibration-outdated", "base") in [alarm.key for alarm in rig.runner.guard.alarms]
     assert calibration_history(tmp_path, "base", emulated=True) == [old]
 
 

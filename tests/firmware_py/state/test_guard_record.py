@@ -6,17 +6,18 @@ import uuid
 from pathlib import Path
 
 import pytest
-from support_guard import ACID, Guarded
+from support_guard import ACID, BROKEN, Guarded
 from support_runtime import MAX_FLOW
 
 from phloop.cli.reset import _reset_stored as reset_stored
 from phloop.firmware_py.control.batch import Batch
-from phloop.firmware_py.guard.daily_limit import Usage
 from phloop.firmware_py.guard.modes import CALIBRATION
+from phloop.firmware_py.guard.usage import Usage
 from phloop.firmware_py.state import folder as storage
 from phloop.firmware_py.state import guard_file, guard_record
 from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.inputs.errors import RunError
+from support import codes
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +40,7 @@ def dose(rig, ticks, patience=30.0):
 
 
 def used(rig):
-    return rig.guard.pumps["base"].daily.usage.litres
+    return rig.guard.pumps["base"].used
 
 
 def test_a_crash_at_any_tick_refunds_nothing_and_costs_little(tmp_path):
@@ -54,14 +55,14 @@ def test_a_clean_stop_returns_the_reserve_and_keeps_the_rest(tmp_path):
     rig = start(tmp_path)
     dose(rig, 10)
     rig.tick(dose=0.0)
-    rig.guard.modes.hold(rig.now, 1000.0)
-    rig.guard.modes.latch("empty bottle")
+    rig.guard.hold(rig.now, 1000.0)
+    rig.guard.latch(BROKEN)
     rig.record.keep_setpoint(7.0, 6.5)
     rig.record.close(rig.now, stopped=True)
     again = start(tmp_path)
     GuardRecord(tmp_path, again.guard, again.now)  # loading twice counts once
     assert used(again) == pytest.approx(5 * MAX_FLOW)
-    assert (again.guard.faults, again.guard.modes.hold_until) == (("empty bottle",), pytest.approx(2000.0, abs=60))
+    assert (again.guard.faults, again.guard.modes.hold_until) == ((BROKEN,), pytest.approx(2000.0, abs=60))
     assert (again.record.setpoint(7.0), again.record.setpoint(7.2)) == (6.5, 7.2)
     assert [reset_stored(tmp_path) for _ in range(2)] == [True, False]  # the first leaves the hold
     assert (start(tmp_path).guard.faults, used(start(tmp_path))) == ((), used(again))
@@ -86,7 +87,7 @@ def test_a_hung_disk_stops_dosing_at_the_reserve_but_not_the_loop(tmp_path, monk
     monkeypatch.setattr(guard_file, "write_json", lambda *_: released.wait())
     try:
         assert dose(rig, 300, patience=0.0)[-1] == 0.0
-        assert "disk" in rig.why
+        assert rig.why == ["waiting-for-disk"]
         rig.record.keep(rig.now, 0.01)  # nor does a command wait for ever
         assert rig.pumped["base"] <= used(start(tmp_path))
     finally:
@@ -102,10 +103,10 @@ def test_a_full_disk_lets_control_go_on_and_stops_the_next_start(tmp_path, monke
     with monkeypatch.context() as patch:
         patch.setattr(guard_file, "write_json", full)
         assert 0.0 not in dose(rig, 100)
-    assert ("No space" in rig.record.problem, rig.guard.pumps["base"].covered) == (True, math.inf)
-    assert "could not be written" in start(tmp_path).guard.faults[0]
+    assert "No space" in rig.record.problem.text
+    assert start(tmp_path).faults == ["record-unwritten"]
     dose(rig, 20)
-    assert (rig.record.problem, start(tmp_path).guard.faults) == ("", ())
+    assert (rig.record.problem, start(tmp_path).guard.faults) == (None, ())
 
 
 def test_a_disk_that_takes_nothing_refuses_the_start(tmp_path):
@@ -115,11 +116,11 @@ def test_a_disk_that_takes_nothing_refuses_the_start(tmp_path):
 
 def test_a_lost_record_is_a_fault(tmp_path):
     storage.write_json(tmp_path / storage.RIG_COPY, 1, {})
-    assert "missing" in start(tmp_path).guard.faults[0]
+    assert start(tmp_path).faults == ["record-missing"]
 
 
 @pytest.mark.parametrize("clean", [False, True])
-@pytest.mark.parametrize(("ph", "noise", "why", "most"), [(5.0, 0.003, "no effect", 200), (7.0, 0.0, "frozen", 100)])
+@pytest.mark.parametrize(("ph", "noise", "why", "most"), [(5.0, 0.003, "no-effect", 200), (7.0, 0.0, "frozen", 100)])
 def test_restarts_do_not_prolong_dosing_without_effect_or_on_a_frozen_reading(tmp_path, clean, ph, noise, why, most):
     doses = []
     for _ in range(32):
@@ -149,7 +150,7 @@ def test_a_hold_given_during_another_write_is_stored_at_once(tmp_path, monkeypat
     rig = start(tmp_path)
     monkeypatch.setattr(guard_file, "write_json", lambda *words: (time.sleep(0.05), storage.write_json(*words)))
     rig.record.keep(rig.now)
-    rig.guard.modes.hold(rig.now, 1000.0)
+    rig.guard.hold(rig.now, 1000.0)
     rig.record.keep(rig.now, 30.0)
     assert start(tmp_path).guard.mode == "hold"
 
@@ -186,7 +187,7 @@ def test_everything_comes_back_with_the_time_that_surely_passed(tmp_path, monkey
     assert (after.batch, after.running, after.usage["gone"].drawn) == (Batch(6900.0 - passed, 1.8e9), False, 2.5)
     assert (after.setpoints, after.timers, after.ph) == ([7.0, 6.5], {"base": 3.0}, 6.25)
     assert (after.modes.off, after.modes.hold_until, after.modes.out_of_tank) == (True, 7900.0 - passed, {"acid"})
-    assert (after.usage["gone"].litres, after.usage["gone"].lots[0].forgotten_at) == (2.5, 7000.0 + 87280.0 - passed)
+    assert (after.usage["gone"].used, after.usage["gone"].lots[0].forgotten_at) == (2.5, 7000.0 + 87280.0 - passed)
 
 
 def test_a_record_of_the_first_format_and_one_with_no_reading_are_read(tmp_path):
@@ -199,7 +200,8 @@ def test_a_record_of_the_first_format_and_one_with_no_reading_are_read(tmp_path)
 
 def test_a_corrupt_record_is_a_fault_that_names_it(tmp_path):
     (tmp_path / storage.GUARD).write_text("{")
-    assert "guard.json is corrupt" in start(tmp_path).guard.blocked_by[0]
+    assert start(tmp_path).why == ["record-corrupt"]
+    assert str(next(tmp_path.glob("*corrupt*"))) in start(tmp_path).guard.faults[0].text
 
 
 def test_an_operators_setpoint_keeps_to_the_hard_limits_and_yields_to_the_rig_file(tmp_path):
@@ -253,7 +255,7 @@ def test_a_pump_at_rest_gives_its_reserve_back_but_not_again_and_again(tmp_path)
     assert rig.guard.pumps["base"].covered == pytest.approx(rig.pumped["base"] + 3.75e-3)
     reserve_after_a_dose(700)
     dose(rig, 3)
-    rig.guard.modes.switch_off()
+    rig.guard.switch_off()
     dose(rig, 4)
     assert stored(tmp_path)["reserves"]["base"] == pytest.approx(3.75e-3)
 
@@ -261,7 +263,7 @@ def test_a_pump_at_rest_gives_its_reserve_back_but_not_again_and_again(tmp_path)
 def test_a_reserve_always_covers_the_order_that_is_running(tmp_path):
     rig = start(tmp_path)
     dose(rig, 5)
-    rig.guard.pumps["base"].daily.usage.correct(rig.now, 1.0)
+    rig.recount(1.0)
     rig.record.changed()
     rig.record.keep(rig.now, 30.0)
     assert used(start(tmp_path)) == pytest.approx(1.0 + MAX_FLOW)
@@ -274,9 +276,10 @@ def test_a_correction_is_stored_at_once_and_a_quiet_record_hourly(tmp_path, monk
     for seconds, count in ((0.0, 1), (3599.0, 1), (3600.0, 2)):
         rig.record.keep(rig.now + seconds, 30.0)
         assert len(writes) == count
-    rig.guard.pumps["base"].daily.usage.correct(rig.now + 3600.0, 0.25)
+    rig.now += 3600.0
+    rig.recount(0.25)
     rig.record.changed()
-    rig.record.keep(rig.now + 3600.0, 30.0)
+    rig.record.keep(rig.now, 30.0)
     assert writes[-1]["lots"]["base"] == [[87300.0, 0.25]]
 
 
@@ -286,15 +289,15 @@ def test_a_failed_write_is_tried_again_and_does_not_stop_a_start_or_hide_at_the_
         raise OSError(errno.ENOSPC, "No space left on device")
 
     rig, tries = start(tmp_path), []
-    assert rig.record.problem == ""
+    assert rig.record.problem is None
     with monkeypatch.context() as patch:
         patch.setattr(guard_file, "write_json", full)
         rig.record.open(rig.now)
         for seconds, count in ((9.0, 1), (10.0, 2)):
             rig.record.keep(rig.now + seconds, 30.0)
             assert len(tries) == count
-        problem = "the state cannot be saved: No space left on device"
-        assert (rig.record.problem, rig.record.close(rig.now, stopped=True)) == (problem, problem)
+        problem = rig.record.problem
+        assert (problem.code, rig.record.close(rig.now, stopped=True)) == ("state-unsaved", problem.text)
     assert rig.record.close(rig.now, stopped=True) == ""
 
 
@@ -333,8 +336,7 @@ def test_a_start_knows_whether_the_last_run_ended_cleanly_and_keeps_its_batch_an
     rig.record.keep(rig.now + 100.0, 30.0)
     again = start(tmp_path, **changes).record
     assert (again.crashed, again.batch) == (True, Batch(pytest.approx(900.0, abs=60), 1.8e9))
-    for pump in rig.guard.pumps.values():
-        pump.count(rig.now, 0.25)
+    rig.guard.count(rig.now, {"base": 0.25, "acid": 0.25})
     rig.record.close(rig.now, stopped=True)
     assert stored(tmp_path)["drawn"] == {"base": 0.25, "acid": 0.0}
     again = start(tmp_path, schedule=[{"at": "8:00", "setpoint": 6.5}]).record
@@ -378,7 +380,7 @@ def test_a_smaller_reserve_holds_before_it_is_written_but_not_on_a_disk_that_has
     finally:
         released.set()
     rig.record.keep(rig.now, 30.0)
-    assert rig.record.problem == "the state cannot be saved: odd"
+    assert rig.record.problem.detail == "odd"
     rig.record.keep(rig.now + 10.0)
     assert rig.guard.pumps["base"].covered == math.inf
 
@@ -387,15 +389,6 @@ def test_the_reserve_follows_the_period_and_the_limit(tmp_path):
     rig = start(tmp_path, "2 L", control={"period": "4 s"})
     dose(rig, 60)
     assert stored(tmp_path)["reserves"]["base"] == pytest.approx(2.5 * 8.25 * MAX_FLOW + 0.04)
-
-
-@pytest.mark.parametrize(("spent", "writes_again"), [(21.0, False), (11.0, False), (10.0, True)])
-def test_a_timer_that_has_fallen_is_stored_again_only_if_it_fell_far(tmp_path, monkeypatch, spent, writes_again):
-    rig, writes = start(tmp_path, limits={"response_time": "200 s"}), writes_of(monkeypatch)
-    for seconds in (35.0, spent):
-        rig.guard.restore_timers({"base": seconds}, 7.0)
-        rig.record.keep(rig.now, 30.0)
-    assert len(writes) == 1 + writes_again
 
 
 def test_the_first_dose_of_a_run_stores_the_timers_with_its_reading(tmp_path):
@@ -408,7 +401,7 @@ def test_the_first_dose_of_a_run_stores_the_timers_with_its_reading(tmp_path):
 
 def test_a_pump_with_none_of_its_limit_left_costs_no_writes(tmp_path, monkeypatch):
     rig, writes = start(tmp_path), writes_of(monkeypatch)
-    rig.guard.pumps["base"].daily.usage.correct(rig.now, 1.0)
+    rig.recount(1.0)
     assert (dose(rig, 5), len(writes)) == ([0.0] * 5, 1)
 
 
@@ -417,9 +410,33 @@ def test_the_names_that_an_earlier_release_left_on_the_disk_are_understood(tmp_p
     storage.write_json(tmp_path / storage.GUARD, 2, record | {"out_of_tank": ["calibration"]})
     (tmp_path / "unrecorded").touch()
     modes = guard_file.load(tmp_path, 0.0).modes
-    advice = "so the reagent used is unknown; check the tank and the bottles, then reset"
-    assert modes.faults == (f"the disk could not be written in the last run, {advice}",)
+    assert codes(modes.faults) == ["record-unwritten"]
     assert modes.out_of_tank == {CALIBRATION}
+
+
+@pytest.mark.parametrize(
+    ("sentence", "key", "detail"),
+    [
+        (
+            "dosing acid for 15 min had no effect; check the bottle, tube, pump and probe",
+            ("no-effect", "acid"),
+            "15 min",
+        ),
+        ("no trusted pH reading for 2 h; check the probe", ("probe-timeout", "probe"), "2 h"),
+        ("guard.json is missing, so the reagent used is unknown", ("record-missing", None), ""),
+        ("guard.json is corrupt; a copy is kept as a, b, so the reagent used", ("record-corrupt", None), "a, b"),
+        ("the disk could not be written in the last run, so the reagent", ("record-unwritten", None), ""),
+        ("a {curious} fault", ("earlier-fault", None), "a {curious} fault"),
+    ],
+)
+def test_a_fault_that_was_stored_as_a_sentence_still_latches_and_has_its_remedy(tmp_path, sentence, key, detail):
+    record = {"boot": "", "uptime": 0.0, "hold": 0.0, "setpoints": [], "lots": {}, "reserves": {}}
+    storage.write_json(tmp_path / storage.GUARD, 2, record | {"faults": [sentence]})
+    for _ in range(2):  # the second time it has been written anew
+        rig = start(tmp_path)
+        rig.record.open(rig.now)
+        (fault,) = rig.guard.faults
+        assert (rig.tick(), fault.key, bool(fault.remedy), detail in fault.text) == (0.0, key, True, True)
 
 
 def test_a_first_start_takes_the_rig_files_setpoint(tmp_path):
@@ -427,6 +444,6 @@ def test_a_first_start_takes_the_rig_files_setpoint(tmp_path):
 
 
 def test_a_record_of_a_newer_format_refuses_the_start(tmp_path):
-    storage.write_json(tmp_path / storage.GUARD, 3, {})
+    storage.write_json(tmp_path / storage.GUARD, guard_file.VERSION + 1, {})
     with pytest.raises(RunError, match="from a newer phloop"):
         start(tmp_path)

@@ -63,8 +63,9 @@ export function showDevices(status, calibrations) {
   for (const name of [...Object.keys(PROBES), ...Object.keys(SENSORS)].filter((each) => each in status.readings)) {
     const reading = status.readings[name];
     const calibration = calibrations[name];
-    const troubles = [...(reading.reason ? [reading.reason] : []), ...(calibration?.warnings ?? [])];
-    const doubted = [...status.blocked_by, ...status.alarms].some((text) => new RegExp(`\\b${name}\\b`).test(text));
+    const failure = reading.code === "not-calibrated" ? "not calibrated" : reading.reason;
+    const troubles = [...(failure ? [failure] : []), ...(calibration?.warnings ?? [])];
+    const doubted = status.reasons.some((each) => each.device === name && each.kind !== "advice");
     const untrusted = reading.reason || (name === "probe" ? status.ph === null : doubted);
     const tone = untrusted ? "bad" : troubles.length ? "warn" : "good";
     if (isProbe(name)) {

@@ -5,7 +5,7 @@ import { calibration, loadCalibration, showCalibration } from "./calibrate.js";
 import { wireControls } from "./controls.js";
 import { drawCurve } from "./curve.js";
 import { showDevices } from "./devices.js";
-import { blankNow, plain, showNow } from "./now.js";
+import { blankNow, isBlockedBy, plain, showNow } from "./now.js";
 import { $, capital, duration, html, moment, second, write } from "./show.js";
 import { drawTotals } from "./totals.js";
 import { Trend, eventTone } from "./trend.js";
@@ -65,7 +65,7 @@ function showEvents(events) {
   $("events").replaceChildren(...events.slice(0, LISTED_EVENTS).map(item));
 }
 
-const isOff = (state) => state?.blocked_by.some((text) => text.startsWith("switched off"));
+const isOff = (state) => state && isBlockedBy(state, "off");
 
 async function loadStatus() {
   const asked = Date.now();

@@ -5,15 +5,19 @@ import { $, capital, duration, fixed, flow, write, writeList } from "./show.js";
 const MODES = { auto: "Automatic", manual: "By hand", hold: "On hold", off: "Stopped", fault: "Fault" };
 const NEAR = 0.1; // pH
 
-// The page has buttons for what these messages tell a terminal's user to type.
-export const plain = (text) => capital(text.replace(/;[^;]*`phloop [^;]*$/, "").replaceAll("`", ""));
+export const plain = (text) => capital(text.replaceAll("`", ""));
+export const isBlockedBy = (status, code) => status.reasons.some((each) => each.kind === "blocked" && each.code === code);
+const said = (status, kinds, but = []) =>
+  status.reasons
+    .filter((each) => kinds.includes(each.kind) && !but.includes(each.code))
+    .map((each) => status.briefly[each.text]);
 
 function dosing(status) {
   const running = Object.entries(status.pumps).filter(([, pump]) => pump.flow_ml_min > 0);
   return running.map(([name, pump]) => `${name} at ${flow(pump.flow_ml_min)}`).join(" and ");
 }
 
-const isResting = (status) => status.blocked_by[0]?.startsWith("outside the schedule");
+const isResting = (status) => isBlockedBy(status, "resting");
 
 function automatic(status) {
   const error = status.ph - status.setpoint;
@@ -26,7 +30,7 @@ function automatic(status) {
 
 // Its tone, headline and further lines, and the label and name of the step that would come next.
 function story(status, calibrating) {
-  const blocks = status.blocked_by.filter((text) => !/^(on hold|switched off)/.test(text)).map(plain);
+  const blocks = said(status, ["fault", "blocked"], ["hold", "out-of-tank", "off"]).map(plain);
   const left = duration(Math.ceil(status.mode_left_s ?? 0));
   const resume = calibrating ? ["Continue calibrating", "calibrate"] : ["Resume now", "auto"];
   switch (status.mode) {
@@ -77,7 +81,7 @@ function showGauge({ ph, setpoint, in_buffer }) {
 
 export function showNow(status, calibrating) {
   const [tone, headline, lines, next] = story(status, calibrating);
-  const alarms = status.alarms.map((text) => `Alarm: ${text.replace(/;[^;]*`phloop [^;]*$/, "")}`);
+  const alarms = said(status, ["alarm"]).map((text) => `Alarm: ${text}`);
   const [mode, modeTone] = badge(status, tone);
   document.title = `${fixed(status.ph, 2)} · ${mode} · ${status.name}`;
   write($("place"), status.in_buffer ? "Probe, in calibration" : "Tank");
@@ -99,7 +103,7 @@ export function showNow(status, calibrating) {
   const setpoint = fixed(status.setpoint, 2);
   if ($("setpoint").defaultValue !== setpoint) $("setpoint").defaultValue = setpoint;
   for (const id of ["open-hold", "open-manual"]) $(id).disabled = calibrating || ["off", "fault"].includes(status.mode);
-  writeList($("advice"), status.advice.map(plain));
+  writeList($("advice"), said(status, ["advice"]).map(plain));
   const batch = status.schedule?.batch_s ?? null;
   $("batch").hidden = batch === null;
   if (batch !== null) write($("batch-age"), `${duration(Math.floor(batch))} into the batch`);

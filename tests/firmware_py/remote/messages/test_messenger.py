@@ -73,7 +73,7 @@ def test_the_test_message_says_where_it_arrived_and_never_the_url(phloop, inbox,
 
 def test_a_mailbox_retries_ever_more_slowly_and_then_sends_the_newest_lines_as_one():
     tries = []
-    mailbox = Mailbox(lambda lines: tries.append((now, lines)) or now > 900)
+    mailbox = Mailbox(lambda lines, _: tries.append((now, lines)) or now > 900)
     for now in range(1300):
         if now < 60 or now in (1111, 1112):
             mailbox.add(f"line {now}")

@@ -43,4 +43,6 @@ def test_any_other_address_needs_a_good_secret(text, monkeypatch):
 def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        assert check_address(f"127.0.0.1:{port}")[1].endswith(f"port {port} of 127.0.0.1: Address already in use")
+        assert check_address(f"127.0.0.1:{port}")[1].detail.endswith(
+            f"port {port} of 127.0.0.1: Address already in use"
+        )

@@ -15,7 +15,7 @@ from support_runtime import children, wait_for
 from support_web import FEED, QUICK_RIG, Run, find_program
 
 from phloop.firmware_py.devices.calibration import calibration_history
-from phloop.firmware_py.guard.daily_limit import Usage
+from phloop.firmware_py.guard.usage import Usage
 from phloop.firmware_py.state import guard_file, history
 from phloop.firmware_py.state.daily_totals import DailyTotals
 from phloop.firmware_py.state.history import Row

@@ -1,0 +1,180 @@
+"""Puts the protections together. Each tick calls `observe`, then the law, then `allow`."""
+
+import math
+from typing import Annotated, NamedTuple
+
+from phloop.kernels.guard import flags
+from phloop.kernels.guard.daily import is_reached
+from phloop.kernels.guard.dose_plan import at_flow
+from phloop.kernels.guard.pump import Pump, approve, count_into_tank, most, refusal, run_for_law, stop, want
+from phloop.kernels.guard.reading import Trust, has_had_reading, judge, wait_again
+from phloop.kernels.jit import kernel
+from phloop.kernels.record import Record
+
+BASE, ACID, FEED, PUMPS = range(4)
+
+
+class Sensed(NamedTuple):
+    """One tick's signals, all floats."""
+
+    now: float
+    setpoint: float
+    situation: float  # flags
+    base: float  # litres by each pump since the start
+    acid: float
+    feed: float
+    ph: float  # NaN where it failed
+    at: float
+    ph2: float = math.nan  # of the further probes that are fitted
+    at2: float = math.nan
+    ph3: float = math.nan
+    at3: float = math.nan
+
+
+class Wanted(NamedTuple):
+    now: float
+    situation: float
+    dose: float  # L/s: positive for base, negative for acid
+    feed: float
+
+
+class ByHand(NamedTuple):
+    now: float
+    pump: float
+    flow: float
+    litres: float
+    is_priming: float
+
+
+class Pumped(NamedTuple):
+    now: float
+    pump: float
+    litres: float
+
+
+class Guard(Record):
+    period: float
+    lease: float  # seconds
+    restart_time: float  # to settle, where doses from before the start may still be on their way
+    probe_timeout: float
+    ph_min: float
+    ph_max: float
+    alarm_low: float  # NaN to go by the setpoint
+    alarm_high: float
+    alarm_margin: float
+    trust: Trust
+    pumps: Annotated[list[Pump], PUMPS]
+    looked_at: float  # NaN at first
+    unread: float  # seconds for which a reading has been expected in vain
+    found: int  # flags, by the last `observe`
+    latched: int  # flags of the faults
+    paused: int
+
+
+@kernel
+def _of_pump(found: int, pump: int) -> int:
+    return found << (flags.FIRST_PUMP + flags.PUMP_BITS * pump)
+
+
+@kernel
+def _read(guard: Guard, sensed: Sensed, seconds: float, dosing: bool) -> int:
+    trust, probes, situation = guard.trust, guard.trust.probes, int(sensed.situation)
+    probes.ph[0], probes.ph[1], probes.ph[2] = sensed.ph, sensed.ph2, sensed.ph3
+    probes.at[0], probes.at[1], probes.at[2] = sensed.at, sensed.at2, sensed.at3
+    if not has_had_reading(trust.settling):
+        for pump in range(PUMPS):
+            if guard.pumps[pump].daily.used > 0.0:
+                trust.settling.first_wait = guard.restart_time
+    if situation & flags.INTERLOCK_OPEN:
+        wait_again(trust.settling, sensed.now)
+    found = judge(trust, sensed.now, seconds, dosing)
+    if not found & flags.NO_READING:
+        guard.unread = 0.0
+    elif situation & flags.EXPECTS_READING:
+        guard.unread += seconds
+    if guard.unread >= guard.probe_timeout:
+        guard.latched |= flags.TIMED_OUT
+    return found
+
+
+@kernel
+def _strayed(guard: Guard, setpoint: float) -> int:
+    if guard.trust.ph < (setpoint - guard.alarm_margin if math.isnan(guard.alarm_low) else guard.alarm_low):
+        return flags.LOW
+    high = setpoint + guard.alarm_margin if math.isnan(guard.alarm_high) else guard.alarm_high
+    return flags.HIGH if guard.trust.ph > high else 0
+
+
+@kernel
+def observe(guard: Guard, sensed: Sensed) -> tuple[int, float, float, float, float]:
+    """Gives the flags, the trusted pH, the pH that the law may use, and the net litres of base and of feed so far."""
+    now, situation, pumps = sensed.now, int(sensed.situation), guard.pumps
+    # After an overrun the pumps have been off since the lease ran out.
+    seconds = 0.0 if math.isnan(guard.looked_at) else min(now - guard.looked_at, guard.lease)
+    guard.looked_at = now
+    base, acid = count_into_tank(pumps[BASE], now, sensed.base), count_into_tank(pumps[ACID], now, sensed.acid)
+    count_into_tank(pumps[FEED], now, sensed.feed)
+    found = _read(guard, sensed, seconds, base + acid > 0.0) | _strayed(guard, sensed.setpoint)
+    for pump in range(PUMPS):
+        if pumps[pump].is_fitted and is_reached(pumps[pump].daily, pumps[pump].planner.least_dose):
+            found |= _of_pump(flags.USED_UP, pump)
+    guard.found, ph = found, guard.trust.ph
+    is_dosing = situation & (flags.AUTOMATIC | flags.BY_HAND) and not situation & flags.INTERLOCK_OPEN
+    for_law = ph if is_dosing and not found & flags.DOUBTS else math.nan
+    return found | guard.latched, ph, for_law, pumps[BASE].in_tank - pumps[ACID].in_tank, pumps[FEED].in_tank
+
+
+@kernel
+def _run(guard: Guard, number: int, now: float, flow: float) -> int:
+    """Gives the flag of a refusal."""
+    pump, ph = guard.pumps[number], guard.trust.ph
+    is_at_limit = ph >= guard.ph_max if number == BASE else number == ACID and ph <= guard.ph_min
+    refused = flags.AT_PH_LIMIT if is_at_limit else refusal(pump)
+    if not refused and guard.paused >> number & 1:
+        refused = flags.HELD_BACK
+    if refused:
+        want(pump, now, flow)  # so that the disk is asked for a reserve
+        stop(pump, now)
+    else:
+        run_for_law(pump, now, flow, math.inf)
+    return refused
+
+
+@kernel
+def allow(guard: Guard, wanted: Wanted) -> tuple[int, float, float]:
+    """Approve what the pumps may do. Gives the flags of any refusal, and the mean dose and feed."""
+    pumps, refused, situation = guard.pumps, 0, int(wanted.situation)
+    is_stopped = situation & (flags.INTERLOCK_OPEN | flags.DEVICE_FAILED) or guard.found & flags.DOUBTS or guard.latched
+    is_free = situation & flags.AUTOMATIC != 0 and not is_stopped
+    if is_free and not math.isfinite(wanted.dose + wanted.feed):
+        is_free, refused = False, flags.NO_USABLE_DOSE
+    for number in range(PUMPS):
+        pump = pumps[number]
+        flow = wanted.dose if number == BASE else -wanted.dose if number == ACID else wanted.feed
+        pump.flow = pump.run_flow = 0.0
+        if not is_free or flow < 0.0:
+            stop(pump, wanted.now)
+        elif pump.is_fitted and (flow > 0.0 or pump.switching.is_on):
+            refused |= _of_pump(_run(guard, number, wanted.now, flow), number)
+    return refused, pumps[BASE].flow - pumps[ACID].flow, pumps[FEED].flow
+
+
+@kernel
+def allow_by_hand(guard: Guard, dose: ByHand) -> None:
+    """After `allow`."""
+    pump = guard.pumps[int(dose.pump)]
+    want(pump, dose.now, dose.flow)
+    approve(pump, dose.now, at_flow(pump.planner, dose.flow, min(dose.litres, most(pump))), dose.is_priming > 0.0)
+    pump.flow = dose.flow
+
+
+@kernel
+def count(guard: Guard, pumped: Pumped) -> None:
+    count_into_tank(guard.pumps[int(pumped.pump)], pumped.now, pumped.litres)
+
+
+@kernel
+def reset(guard: Guard) -> None:
+    """Clear the faults. The reagent used stays counted."""
+    guard.latched = 0
+    guard.trust.frozen.dosed = guard.unread = 0.0
