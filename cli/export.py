@@ -3,9 +3,8 @@
 import argparse
 import math
 import sys
-import time
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from pathlib import Path
 
 from phloop.cli.options import output_file, positive
@@ -13,10 +12,9 @@ from phloop.cli.target import add_target, existing_folder
 from phloop.firmware_py.state import history
 from phloop.firmware_py.state.command_socket import NoAnswer, request
 from phloop.firmware_py.state.daily_totals import KEPT, load_totals, totals_csv
+from phloop.firmware_py.state.flush import flush_if_running
 from phloop.inputs.errors import InputError
 from phloop.inputs.units import DAY, TIME
-
-FLUSH_TIME = 2.0  # seconds
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,17 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     kind.add_argument("--events", action="store_true", help="the events, not the readings and doses")
 
 
-def _flush(folder: Path) -> None:
-    """Have a running controller write out its latest rows."""
-    with suppress(NoAnswer):
-        status, deadline = request(folder, {"command": "flush"}), time.monotonic() + FLUSH_TIME
-        wanted = status["time"] - status["tick_age_s"] - status["period_s"] - 2.0
-        while (history.latest_time(folder) or 0.0) < wanted and time.monotonic() < deadline:
-            time.sleep(0.05)
-
-
 def _history(folder: Path, last: float | None, of_events: bool) -> Iterator[str]:
-    _flush(folder)
+    flush_if_running(folder)
     if not (folder / history.FILE).exists():
         raise InputError(f"there is no history in {folder} yet")
     start = (history.latest_time(folder) or 0.0) - last if last else 0.0

@@ -31,6 +31,7 @@ COMMANDS = {
     "refill": "say that a bottle is full again",
     "batch": "start the schedule's batch profile afresh",
     "notify": "send a test message",
+    "report": "sum up a batch or a span: time in range, reagent and alarms",
     "export": "write the history as CSV",
     "service": "start at power-up, under systemd",
     "completion": "print a script for tab completion in a shell",

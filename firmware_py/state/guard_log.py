@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.reasons import Reason
+from phloop.firmware_py.state.history import RAISED
 from phloop.firmware_py.state.history_queue import HistoryQueue
 
 
@@ -40,7 +41,7 @@ class GuardLog:
                     break
         for alarm in alarms:
             if alarm not in before:
-                self._history.log("alarm", "guard", f"alarm: {alarm.statement}")
+                self._history.log("alarm", "guard", RAISED + alarm.statement)
 
     def _follow_blocks(self, causes: tuple[Reason, ...], now: float) -> None:
         """A change that comes too often is logged later, if it still holds."""

@@ -5,7 +5,7 @@ import io
 import math
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -40,11 +40,14 @@ class Row(NamedTuple):
 
 class Event(NamedTuple):
     time: float
-    kind: str  # start, stop, command, refused, note, blocked, alarm, fault or system
+    kind: str  # start, stop, command, refused, note, blocked, alarm, fault, system, or one of LASTING
     source: str
     text: str
 
 
+RAISED = "alarm: "  # begins the event of an alarm, as against that of its end
+LASTING = ("batch", "batch-end")  # events whose text is a batch's name; no flood of others pushes them out
+PASSING = f"kind NOT IN {LASTING}"
 TABLES = {"samples": Row._fields, "minutes": Row._fields, "events": Event._fields}
 
 
@@ -87,7 +90,7 @@ def _existing(folder: Path) -> Iterator[sqlite3.Connection | None]:
         raise RunError(f"{folder / FILE}: {error}") from None
 
 
-def _select(folder: Path, query: str, *values: float) -> Iterator[Any]:
+def _select(folder: Path, query: str, *values: float | str) -> Iterator[Any]:
     with _existing(folder) as database:
         if database:
             yield from database.execute(query, values)
@@ -105,8 +108,35 @@ def latest_time(folder: Path) -> float | None:
     return next(_select(folder, "SELECT time FROM samples ORDER BY rowid DESC LIMIT 1"), [None])[0]
 
 
-def _oldest_sample(folder: Path) -> float:
+def oldest_sample(folder: Path) -> float:
     return float(next(_select(folder, "SELECT time FROM samples ORDER BY rowid LIMIT 1"), [math.inf])[0])
+
+
+def earliest_time(folder: Path) -> float | None:
+    """A run's first minute is stored only at its end."""
+    minute = next(_select(folder, "SELECT time FROM minutes ORDER BY rowid LIMIT 1"), [math.inf])[0]
+    return earliest if (earliest := min(minute, oldest_sample(folder))) < math.inf else None
+
+
+def rows(folder: Path, table: str, columns: Sequence[str], start: float, end: float) -> Iterator[Any]:
+    """In the order of recording, one at a time."""
+    query = f"SELECT {', '.join(columns)} FROM {table} WHERE +time >= ? AND +time < ? ORDER BY rowid"
+    return _select(folder, query, start, end)
+
+
+def events_of(folder: Path, kinds: Sequence[str], start: float = 0.0, end: float = math.inf) -> Iterator[Event]:
+    """In the order of recording."""
+    query = f"SELECT * FROM events WHERE +time >= ? AND +time < ? AND kind IN ({', '.join('?' * len(kinds))})"
+    return map(Event._make, _select(folder, f"{query} ORDER BY rowid", start, end, *kinds))
+
+
+def events_kept_from(folder: Path) -> float:
+    """Zero if none has been dropped."""
+    query = f"SELECT rowid, time FROM events WHERE {PASSING} ORDER BY rowid LIMIT 1"
+    for rowid, moment in _select(folder, query):
+        if next(_select(folder, "SELECT count(*) FROM events WHERE rowid <= ?", rowid))[0] < rowid:
+            return float(moment)
+    return 0.0
 
 
 def trend(folder: Path, start: float, end: float, points: int = 600) -> dict[str, list[float | None]]:
@@ -136,7 +166,7 @@ def _cell(value: object) -> object:
 def export_csv(folder: Path, start: float = 0.0, end: float = math.inf, *, of_events: bool = False) -> Iterator[str]:
     """Pieces of a CSV file, in the order of recording: minutes where the samples have gone, then samples."""
     names = ("time", *(Event._fields[1:] if of_events else (*EXPORT, "ph_min", "ph_max", "mode")))
-    spans = {"events": end} if of_events else {"minutes": min(end, _oldest_sample(folder) - 60.0), "samples": end}
+    spans = {"events": end} if of_events else {"minutes": min(end, oldest_sample(folder) - 60.0), "samples": end}
     piece = io.StringIO()
     writer = csv.writer(piece)
     writer.writerow(names)

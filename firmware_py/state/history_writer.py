@@ -63,9 +63,14 @@ class Writer:
             self.commit()
 
     def _close(self, table: str) -> None:
-        if self._open[table]:
-            self._pending[table].append(_compact(merge(self._open[table])))
-            self._open[table].clear()
+        """Ticks without a reading get a row of their own, or a mean would pass them off as read."""
+        rows = self._open[table]
+        alike = [row for row in rows if math.isnan(row.ph) == math.isnan(rows[0].ph)]
+        others = [row for row in rows if math.isnan(row.ph) != math.isnan(rows[0].ph)]
+        for part, first in ((alike, 0), (others, len(alike))):
+            if part:
+                self._pending[table].append(_compact(merge(part)._replace(time=rows[first].time)))
+        rows.clear()
 
     def log(self, event: Event) -> None:
         self._pending["events"].append(event)
@@ -83,10 +88,12 @@ class Writer:
 
     def _prune(self, table: str) -> None:
         """Many rows at a time, since a few at each commit would double what the card is made to write."""
-        ends = f"SELECT (SELECT min(rowid) FROM {table}), (SELECT max(rowid) FROM {table})"
+        may_go = history.PASSING if table == "events" else "TRUE"
+        first = f"SELECT rowid FROM {table} WHERE {may_go} ORDER BY rowid LIMIT 1"
+        ends = f"SELECT ({first}), (SELECT max(rowid) FROM {table})"
         oldest, newest = self._database.execute(ends).fetchone()
-        if newest - oldest >= KEPT[table] + KEPT[table] // EXCESS_SHARE:
-            self._database.execute(f"DELETE FROM {table} WHERE rowid <= ?", (newest - KEPT[table],))
+        if oldest and newest - oldest >= KEPT[table] + KEPT[table] // EXCESS_SHARE:
+            self._database.execute(f"DELETE FROM {table} WHERE rowid <= ? AND {may_go}", (newest - KEPT[table],))
 
     def close(self) -> None:
         for table in SPANS:

@@ -25,6 +25,12 @@ def last_rig(folder: Path) -> LastRig | None:
         return None if saved is None else LastRig(validate(Rig, saved["table"]), saved["emulated"])
 
 
+def is_emulated(folder: Path) -> bool:
+    with suppress(Corrupt):
+        return bool((read_json(folder / RIG_COPY, VERSION) or {}).get("emulated"))
+    return False
+
+
 def refuse_mixing(folder: Path, emulated: bool) -> None:
     """An emulated run must not spend or reset a real budget, nor teach a real rig its curve."""
     with suppress(Corrupt):

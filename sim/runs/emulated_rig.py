@@ -1,8 +1,9 @@
 """The rig of `phloop run --emulate`: the real drivers, in this process, over emulated chips."""
 
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,11 @@ from phloop.firmware_py.devices.device_set import Devices
 from phloop.firmware_py.devices.open_rig import OpenRig
 from phloop.firmware_py.laws.base import know
 from phloop.firmware_py.operator.commands import number
+from phloop.firmware_py.state import history
 from phloop.firmware_py.state.folder import lock
 from phloop.firmware_py.state.rig_copy import refuse_mixing
 from phloop.firmware_py.system.clock import SimulatedClock, SystemClock
-from phloop.inputs.errors import InputError, suggest
+from phloop.inputs.errors import InputError, RunError, suggest
 from phloop.kernels.chemistry import FIRST_WEAK, STRONG, imbalance
 from phloop.kernels.law import strength
 from phloop.sim.emulators import Emulator
@@ -24,6 +26,7 @@ from phloop.sim.runs.simulated_guard import simulated_guard
 
 UPSET = 0.2  # of the pump's range
 BUFFER_CHANGE = 3.0
+RESTART_TIME = 0.001  # seconds
 ACTIONS = ("upset", "buffer", "break", "mend", "dip")
 
 
@@ -70,6 +73,15 @@ class _Mischief:
         return "buffer cut to a third" if self._weakened else "buffer tripled"
 
 
+def _carry_on(folder: Path) -> float | None:
+    """A simulated clock runs ahead of the real one. The next run starts where it stopped, so that none overlap."""
+    with suppress(RunError):
+        stops = [event.time for event in history.events_of(folder, ("stop",))]
+        if (reached := max([history.latest_time(folder) or 0.0, *stops[-1:]])) > time.time():
+            return reached + RESTART_TIME
+    return None
+
+
 @contextmanager
 def open_emulated_rig(scenario: Scenario, folder: Path | None, fast: bool) -> Iterator[tuple[OpenRig, Emulator]]:
     """Without a folder, the state lives in a temporary one."""
@@ -77,7 +89,7 @@ def open_emulated_rig(scenario: Scenario, folder: Path | None, fast: bool) -> It
         state = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="phloop-")))
         stack.enter_context(lock(state))
         refuse_mixing(state, emulated=True)
-        clock = SimulatedClock() if fast else SystemClock()
+        clock = SimulatedClock(_carry_on(state)) if fast else SystemClock()
         emulator = stack.enter_context(closing(Emulator(scenario, clock)))
         devices = stack.enter_context(closing(Devices(emulator.rig, clock, emulator.hardware)))
         guard, load = simulated_guard(emulator.rig, scenario), partial(load_calibrations, state, emulator.calibrations)

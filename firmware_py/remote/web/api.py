@@ -19,6 +19,8 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
+from phloop.firmware_py.operator.report import page
+from phloop.firmware_py.operator.report.contents import Report, make_report, parse_range, recorded_batches
 from phloop.firmware_py.remote.requests import FIELDS, send_command
 from phloop.firmware_py.remote.web import metrics
 from phloop.firmware_py.remote.web.address import Address
@@ -27,7 +29,10 @@ from phloop.firmware_py.remote.web.gate import Gate, read_json, refusal, reply
 from phloop.firmware_py.remote.web.priming import prime
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.state import command_socket, history
+from phloop.firmware_py.state.flush import flush
+from phloop.firmware_py.state.rig_copy import last_rig
 from phloop.inputs.errors import InputError, RunError
+from phloop.inputs.toml import under
 from phloop.inputs.units import DAY, HOUR, ML
 
 STATIC = Path(__file__).with_name("static")
@@ -54,15 +59,6 @@ class Shared:
         self._answer = None
 
 
-def _flush(state_dir: Path) -> dict[str, Any]:
-    """The status, once the history has nearly caught up with it."""
-    status, deadline = command_socket.request(state_dir, {"command": "flush"}), time.monotonic() + FLUSH_PATIENCE
-    recent = status["time"] - 2.0 * max(status["period_s"], 1.0) - 0.5
-    while (history.latest_time(state_dir) or 0.0) < recent and time.monotonic() < deadline:
-        time.sleep(0.02)
-    return status
-
-
 def _number(request: Request, name: str, default: float, least: float, most: float) -> float:
     text = request.query_params.get(name)
     with suppress(ValueError):
@@ -73,11 +69,11 @@ def _number(request: Request, name: str, default: float, least: float, most: flo
 
 class Api:
     def __init__(self, rig: Rig, state_dir: Path) -> None:
-        self._state_dir, self._calibrator = state_dir, Calibrator(rig, state_dir)
+        self._rig, self._state_dir, self._calibrator = rig, state_dir, Calibrator(rig, state_dir)
         self._status = Shared(partial(command_socket.request, state_dir, {"command": "status"}), 0.1)
         self._learned = Shared(partial(command_socket.request, state_dir, {"command": "learned"}), 1.0)
         self._totals = Shared(partial(command_socket.request, state_dir, {"command": "totals", "days": 30}), 1.0)
-        self._flush = Shared(partial(_flush, state_dir), FLUSH_EVERY)
+        self._flush = Shared(partial(flush, state_dir, FLUSH_PATIENCE), FLUSH_EVERY)
         # Threads of their own, so that no heap of queries can make a command wait.
         self._readers, self._queries = ThreadPoolExecutor(2), 0
 
@@ -158,6 +154,30 @@ class Api:
         headers = {"Content-Disposition": f'attachment; filename="phloop-{name}.csv"'}
         return StreamingResponse(stream(), headers=headers, media_type="text/csv")
 
+    async def batches(self, request: Request) -> Response:
+        batches = await self._query(recorded_batches, self._state_dir)
+        return reply({"batches": [each._asdict() for each in batches]})
+
+    async def _report(self, request: Request) -> Report:
+        last, asked = _number(request, "span", 0.0, 1.0, LONGEST_SPAN), request.query_params
+        with under("range"):
+            allowed = parse_range(asked["range"]) if asked.get("range") else None
+        emulated = (await self._flush.get())["emulated"]
+        in_force = await self._query(last_rig, self._state_dir)
+        rig = in_force.rig if in_force else self._rig
+        report: Report = await self._query(
+            make_report, rig, self._state_dir, emulated, last, asked.get("batch"), allowed
+        )
+        return report
+
+    async def report(self, request: Request) -> Response:
+        return reply((await self._report(request)).figures())
+
+    async def report_page(self, request: Request) -> Response:
+        text = await self._query(page.render, await self._report(request))
+        headers = {"Content-Disposition": 'attachment; filename="phloop-report.html"'}
+        return Response(text.encode(errors="replace"), headers=headers, media_type="text/html")
+
 
 async def _page(request: Request) -> Response:
     return FileResponse(STATIC / "index.html")
@@ -177,6 +197,9 @@ def build_app(rig: Rig, state_dir: Path, address: Address) -> ASGIApp:
         Route("/api/totals", api.totals),
         Route("/api/trend", api.trend),
         Route("/api/events", api.events),
+        Route("/api/batches", api.batches),
+        Route("/api/report", api.report),
+        Route("/api/report.html", api.report_page),
         *(Route(f"/api/{name}.csv", partial(api.export, name)) for name in ("history", "events")),
         *(Route(f"/api/{name}", partial(api.command, name), methods=["POST"]) for name in FIELDS),
         Route("/metrics", api.metrics),

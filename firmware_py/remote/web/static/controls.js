@@ -1,11 +1,11 @@
 // What each button and form sends.
 
-import { download, post, signIn } from "./api.js";
+import { download, get, post, signIn } from "./api.js";
 import { openCalibration } from "./calibrate.js";
 import { title } from "./devices.js";
 import { on, open, typed } from "./forms.js";
 import { openPriming } from "./prime.js";
-import { $, fixed, toast, volume, write } from "./show.js";
+import { $, day, fixed, toast, volume, write } from "./show.js";
 
 const DISTURBED = {
   upset: "The feed has changed.",
@@ -13,6 +13,7 @@ const DISTURBED = {
   break: "The probe is broken.",
   mend: "The probe is mended.",
 };
+const REPORTED_DAYS = { "The last 24 hours": 1, "The last 7 days": 7, "The last 30 days": 30, "The last year": 365 };
 const FIRST_OFFER = 0.25; // of a pump's top flow
 const BIG_STEP = 0.5; // pH; a larger change of the setpoint may be a slip of the finger
 
@@ -57,6 +58,23 @@ function wireTrend(trend) {
   }
   on($("download"), () => download(`api/history.csv?span=${trend.span}`, "phloop-history.csv"));
   on($("download-events"), () => download(`api/events.csv?span=${3650 * 86400}`, "phloop-events.csv"));
+}
+
+function wireReport() {
+  on($("open-report"), async () => {
+    const { batches } = await get("api/batches");
+    const byName = new Map(batches.map((batch) => [batch.name, batch]));
+    $("report").firstElementChild.elements.span.replaceChildren(
+      ...[...byName.values()]
+        .sort((one, other) => other.start - one.start)
+        .map(({ name, start }) => new Option(`${name}, from ${day(start)}`, new URLSearchParams({ batch: name }))),
+      ...Object.entries(REPORTED_DAYS).map(([label, days]) => new Option(label, `span=${86400 * days}`)),
+    );
+    open($("report"));
+  });
+  onDialog("report", ({ span, range }) =>
+    download(`api/report.html?${span.value}&range=${encodeURIComponent(range.value.trim())}`, "phloop-report.html"),
+  );
 }
 
 export function wireControls(latest, trend) {
@@ -104,4 +122,5 @@ export function wireControls(latest, trend) {
   on($("new-batch"), () => confirm("Start the batch's profile from its beginning?") && post("api/batch"));
   wireManual(latest);
   wireTrend(trend);
+  wireReport();
 }
