@@ -21,6 +21,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--once", action="store_true", help="only stop the pumps now; the next run may dose")
 
 
+def _stopped(rig: Rig) -> object:
+    return rig.pumps, rig.outputs.discharge
+
+
 def _real_rigs(args: argparse.Namespace, folder: Path) -> list[Rig]:
     """As it last ran, and as its file now says. One is enough."""
     rigs, errors = [], []
@@ -32,7 +36,7 @@ def _real_rigs(args: argparse.Namespace, folder: Path) -> list[Rig]:
     except (InputError, RunError, OSError) as error:
         errors.append(error)
     try:
-        if (rig := named_rig(args)) and all(rig.pumps != other.pumps for other in rigs):
+        if (rig := named_rig(args)) and all(_stopped(rig) != _stopped(other) for other in rigs):
             rigs.append(rig)
     except InputError as error:
         errors.append(error)

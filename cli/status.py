@@ -50,6 +50,12 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
             lines.append((f"{name} bottle", f"{pump['bottle_left_ml']:.0f} of {pump['bottle_ml']:.6g} mL left{days}"))
     if status.get("mixing") is not None:
         lines.append(("mixer", "on" if status["mixing"] else "off"))
+    for name, interlock in status.get("interlocks", {}).items():
+        problem = interlock["problem"] and f"; {interlock['problem']}"
+        lines.append(("interlock", f"{name} is {'open' if interlock['open'] else 'closed'}{problem}"))
+    if discharge := status.get("discharge"):
+        wait = "" if discharge["opens_in_s"] is None else f" for {format_duration(round(discharge['opens_in_s']))} more"
+        lines.append(("discharge", f"{'open' if discharge['open'] else 'shut'}: {discharge['why']}{wait}"))
     if schedule := status.get("schedule"):
         batch = "" if schedule["batch_s"] is None else f"; {format_duration(round(schedule['batch_s']))} into the batch"
         by_hand = "; the setpoint is set by hand until the next entry" if schedule["overridden"] else ""

@@ -15,6 +15,7 @@ class Wiring(Table):
     bounded: ClassVar[bool] = False  # a pump that is given a volume, and stops by itself
     timed: ClassVar[bool] = False  # a pump that is switched on for some seconds, and off by its own timer
     min_dose: ClassVar[str] = "0 mL"
+    least_gap: ClassVar[float] = 0.0  # seconds between reads, for a device that more would swamp
     least_period: ClassVar[float] = 0.0  # seconds; at a shorter one, a pump loses much of each dose to its commands
 
     @property

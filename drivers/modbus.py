@@ -44,14 +44,19 @@ class ModbusInput(_Modbus):
 
 class ModbusOutput(_Modbus):
     Settings = OutputWiring
+    _confirms_off = False
 
     def write(self, level: float) -> None:
         wiring = self._wiring
         count = wiring.zero + (wiring.full_scale - wiring.zero) * to_count(level, wiring.steps) / wiring.steps
         self._link.write(wiring, wiring.encode(count))
-        if count == wiring.zero and isinstance(wiring, PumpWiring):
+        if count == wiring.zero and self._confirms_off:
             self._link.confirm(wiring, wiring.encode(count))
 
 
-class ModbusPump(ModbusOutput):
+class ModbusValve(ModbusOutput):
+    _confirms_off = True
+
+
+class ModbusPump(ModbusValve):
     Settings = PumpWiring

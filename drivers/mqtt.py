@@ -49,14 +49,23 @@ class MqttWiring(BrokerKeys, Wiring):
         return min(self.max_age, _KEEPALIVE) / 3.0
 
 
-def parse_payload(payload: bytes, field: str | None) -> float:
-    """No error quotes the message, since a mistaken topic may carry anything."""
+def value_at(payload: bytes, field: str | None) -> Any:
+    """None if the message has no such field."""
     try:
         found: Any = json.loads(payload) if field else payload.decode()
         for key in field.split(".") if field else ():
             found = found[key]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return None
+    return found
+
+
+def parse_payload(payload: bytes, field: str | None) -> float:
+    """No error quotes the message, since a mistaken topic may carry anything."""
+    found = value_at(payload, field)
+    try:
         number = math.nan if isinstance(found, bool) else float(found)
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+    except (ValueError, TypeError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
         where = f"has no number at {field}" if field else "is not a number; for JSON, give `field`"
@@ -69,7 +78,7 @@ class MqttSensor(Driver):
     question before, and is dated then: so no stall of the network or of this computer makes a message look young.
     """
 
-    Settings = MqttWiring
+    Settings: ClassVar[type[Wiring]] = MqttWiring
 
     def __init__(self, wiring: MqttWiring, hardware: Hardware) -> None:
         from paho.mqtt.client import Client, MQTTv5
@@ -119,8 +128,14 @@ class MqttSensor(Driver):
 
     def _on_message(self, _: object, __: object, message: Any) -> None:
         self._saw_retained = bool(message.retain)
-        if not message.retain:
+        if self._counts(message):
             self._payload, self.measured_at = message.payload, min(self._last_asked, self.now)
+
+    def _counts(self, message: Any) -> bool:
+        return not message.retain
+
+    def _value(self, payload: bytes) -> float:
+        return parse_payload(payload, self._wiring.field)
 
     def _ask(self, send: Callable[[], object]) -> None:
         self._answer = None
@@ -139,7 +154,7 @@ class MqttSensor(Driver):
         if self._answer.is_failure:
             raise DeviceError(f"the broker refused the topic ({self._answer})")
         if self.measured_at is not None and self.now - self.measured_at <= wiring.max_age:
-            return parse_payload(self._payload, wiring.field)
+            return self._value(self._payload)
         retained = "; a retained one does not count, so publish without retain" * self._saw_retained
         if self.now - self._first_asked <= wiring.max_age:
             raise NoReadingYet(f"no message yet{retained}")

@@ -30,6 +30,8 @@ _BUSY_PAUSE, _LOGIN_PAUSE, _LONGEST_PAUSE = 2.5, 10.0, 120.0
 
 class PlugWiring(Wiring):
     timed: ClassVar[bool] = True
+    slow: ClassVar[bool] = True
+    least_gap: ClassVar[float] = 1.0
     host: str
     relay: int
     username: str = Field(default="admin", pattern=r"^[A-Za-z0-9_.@-]+$")
@@ -110,6 +112,12 @@ class Plug(Driver):
 
     def is_on(self) -> bool:
         raise NotImplementedError
+
+    def read(self) -> float:
+        """As an interlock it runs something else, such as a filter, so it is never switched and nothing is stored."""
+        on = self.is_on()
+        self._session.throttled, self._session.pause = False, 0.0
+        return float(on)
 
     def _switch_off(self) -> bool:
         """Gives whether it is still on."""

@@ -28,8 +28,20 @@ DRIVERS: dict[str, dict[str, str]] = {
         "tasmota": "tasmota:Tasmota",
         "shelly": "shelly:Shelly",
     },
-    "input": {"gpio": "gpio:GpioInput", "modbus": "modbus:ModbusInput"},
+    "input": {
+        "gpio": "gpio:GpioInput",
+        "modbus": "modbus:ModbusInput",
+        "mqtt": "mqtt_switch:MqttSwitch",
+        "tasmota": "tasmota:Tasmota",
+        "shelly": "shelly:Shelly",
+    },
     "output": {"gpio": "gpio:GpioOutput", "modbus": "modbus:ModbusOutput"},
+    "discharge": {
+        "gpio": "gpio:GpioOutput",
+        "modbus": "modbus:ModbusValve",
+        "tasmota": "tasmota:Tasmota",
+        "shelly": "shelly:Shelly",
+    },
 }
 
 

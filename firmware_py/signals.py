@@ -22,6 +22,7 @@ class Senses(NamedTuple):
     pumped: Mapping[str, float]  # litres by each pump since the devices were opened
     open_interlocks: tuple[str, ...] = ()  # one that cannot be read counts as open
     device_faults: tuple[Reason, ...] = ()  # pumps and outputs that do not answer
+    unread_interlocks: Mapping[str, Reading] = {}  # those of the open ones that cannot be read, with the reason
 
 
 class Order(NamedTuple):
@@ -35,9 +36,13 @@ class Order(NamedTuple):
 
 class Command(NamedTuple):
     orders: Mapping[str, Order]  # by pump; any other is off
-    expires: float  # monotonic time at which the pumps and the heartbeat stop, unless a new command has come
+    expires: float  # monotonic time at which all but the alarm output stops, unless a new command has come
     alarm: bool = False
     mixer: bool = False
+    discharge: bool = False
+
+    def stopped(self) -> "Command":
+        return self._replace(orders={}, mixer=False, discharge=False)
 
 
 class Io(Protocol):

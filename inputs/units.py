@@ -49,6 +49,14 @@ def parse_ph_range(text: str) -> tuple[float, float]:
     return parse_ph(text), 0.0
 
 
+def parse_ph_limits(text: object) -> tuple[float, float]:
+    """The ends of a range."""
+    middle, half = parse_ph_range(text) if isinstance(text, str) else (0.0, 0.0)
+    if not 0.0 <= middle - half < middle + half <= 14.0:
+        raise InputError(f'give a lowest and a highest pH, such as "6-9", not {text!r:.40}')
+    return round(middle - half, 9), round(middle + half, 9)
+
+
 def _plain(unit: str) -> str:
     """One spelling for micro, superscripts, degree signs, "per", full stops and spaces."""
     unit = re.sub(r"(?i)\s(per|an?)\s", "/", unit)

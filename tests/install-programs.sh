@@ -6,6 +6,7 @@ PATH="$PATH:/usr/sbin"
 have() { for name; do command -v "$name" >/dev/null && return; done; }
 missing() {
     have chromium chromium-browser google-chrome || echo chromium
+    have mbpoll || echo mbpoll
     have mosquitto || echo mosquitto
     have openssl || echo openssl
     [ "${CI:-}" != true ] || have systemd-analyze || echo systemd # too much to put on someone's own machine

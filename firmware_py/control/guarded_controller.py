@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Self
 
 from phloop.firmware_py.control.controller import Controller, Dose
+from phloop.firmware_py.control.interlocks import Interlocks
 from phloop.firmware_py.control.scheduler import Scheduler
 from phloop.firmware_py.control.tick import GuardedTick
 from phloop.firmware_py.guard.guard import Guard
@@ -26,6 +27,7 @@ class GuardedController:
         self._tick = GuardedTick(self.controller, self._guard)
         self._clock = SimulatedClock()
         self._scheduler = Scheduler(self.controller, self._guard, self._clock)
+        self._interlocks = Interlocks(rig)
         self._period, self._steps = rig.control.period, 0
         self._pumped = dict.fromkeys(rig.pumps.fitted(), 0.0)
         self._dose = Dose(0.0, 0.0)
@@ -64,7 +66,8 @@ class GuardedController:
             for name, value in values.items()
         }
         interlocks = (open_interlocks,) if isinstance(open_interlocks, str) else tuple(open_interlocks)
-        self._tick.decide(now, Senses(readings, self._pumped, interlocks))
+        switches = dict.fromkeys(interlocks, Reading(0.0, now))
+        self._tick.decide(now, Senses(readings, self._pumped, tuple(self._interlocks.judge(now, switches, readings))))
         dose, feed = self._guard.flows
         self._dose = Dose(max(0.0, dose) / ML_PER_MIN, max(0.0, -dose) / ML_PER_MIN, feed / ML_PER_MIN)
         return self._dose

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from phloop.firmware_py.control.controller import Controller
+from phloop.firmware_py.control.discharge import Permit
 from phloop.firmware_py.control.scheduler import Scheduler
 from phloop.firmware_py.control.tick import GuardedTick
 from phloop.firmware_py.guard.guard import Guard
@@ -16,6 +17,8 @@ class Loop:
         self._period = controller.rig.control.period
         self._scheduler = scheduler
         self._tick = GuardedTick(controller, guard)
+        discharge = guard.rig.outputs.discharge
+        self.permit = Permit(guard.rig, discharge) if discharge else None
         self.stopping = False
         self.woke = math.nan  # when the latest tick began
         self.missed = 0  # periods skipped because a tick overran
@@ -24,7 +27,8 @@ class Loop:
         self._scheduler.follow()
         senses = self._io.sense()
         now = self._clock.now()
-        self._io.drive(self._tick.decide(now, senses))
+        command = self._tick.decide(now, senses)
+        self._io.drive(self.permit.follow(now, self.guard, command) if self.permit else command)
         guard, setpoint, delivered = self.guard, self.controller.setpoint, self._tick.delivered
         return Tick(now, guard.ph, setpoint, *guard.flows, delivered, senses, guard.mode, guard.blocked_by, late)
 

@@ -6,23 +6,25 @@ from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from phloop.drivers.hardware import Hardware
+from phloop.firmware_py.control.interlocks import Interlocks
 from phloop.firmware_py.devices.calibration import Calibrations
 from phloop.firmware_py.devices.channels import Channel, ConnectionThread, InputChannel, OutputChannel
 from phloop.firmware_py.devices.pumping import channel_for
 from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import check_wiring, sensors_of
-from phloop.firmware_py.rig.wiring import PH_SENSORS, Device
-from phloop.firmware_py.signals import Clock, Command, Reading, Senses
+from phloop.firmware_py.rig.wiring import PH_SENSORS, Device, Discharge
+from phloop.firmware_py.signals import Clock, Command, Order, Reading, Senses
 from phloop.firmware_py.system.clock import SystemClock
 
 REFRESH = 1.0  # seconds between visits to every sensor and pump, however long the period
-INTERLOCK_POLL = 0.1  # while a pump or the mixer runs
+INTERLOCK_POLL = 0.1  # while a pump or the mixer runs, or the discharge is open
 BEAT = 0.25  # seconds between the heartbeat's edges, or a period if that is shorter
 SENSE_WAIT = 0.1
 STOP_WAIT = 3.0
 OPEN_WAIT = 10.0
 FIRST_MESSAGE_POLL = 0.25
+_OPEN = Order(setting=1.0, flow=1.0, up_to=math.inf, approved_at=0.0)  # so its count is the seconds that it was open
 AnyChannel = TypeVar("AnyChannel", bound=Channel)
 
 
@@ -44,7 +46,7 @@ def _in_words(failures: dict[str, str]) -> list[str]:
 
 
 class _Pumps:
-    """The pumps alone. Making it stops them."""
+    """The pumps alone, and the discharge, which is stopped as surely. Making it stops them."""
 
     def __init__(self, rig: Rig, clock: Clock, hardware: Hardware | None) -> None:
         self._clock, self._hardware, self._period = clock, hardware or Hardware(), rig.control.period
@@ -58,6 +60,12 @@ class _Pumps:
         base, acid = self._pumps.get("base"), self._pumps.get("acid")
         if base and acid:
             base.opposite, acid.opposite = acid, base
+        self._discharge = {
+            name: self._add(channel_for(output), f"{name} output", output)
+            for name, output in rig.outputs
+            if isinstance(output, Discharge) and output.driver
+        }
+        self._flowing = [*self._pumps.values(), *self._discharge.values()]
         self._stop_pumps()
 
     def _add(self, kind: type[AnyChannel], label: str, device: Device) -> AnyChannel:
@@ -69,16 +77,16 @@ class _Pumps:
         return channel
 
     def _stop_pumps(self) -> None:
-        for pump in self._pumps.values():
+        for pump in self._flowing:
             pump.stop()
 
     def off(self) -> list[str]:
         """Stop every pump, and name those that did not confirm it."""
         for _ in range(2):  # the second try has a fresh connection
             self._stop_pumps()
-            _wait_for([pump for pump in self._pumps.values() if not pump.tried], OPEN_WAIT)  # imports are slow
-            failures = _failures(self._pumps.values(), STOP_WAIT / 2)
-            for pump in self._pumps.values():
+            _wait_for([pump for pump in self._flowing if not pump.tried], OPEN_WAIT)  # imports are slow
+            failures = _failures(self._flowing, STOP_WAIT / 2)
+            for pump in self._flowing:
                 if pump.unfit and not pump.thread.busy_with(pump):  # it cannot run, but it has stopped
                     failures.pop(pump.label, None)
             if not (problems := _in_words(failures)):
@@ -110,20 +118,28 @@ class Devices(_Pumps):
         super().__init__(rig, clock, hardware)
         self._celsius = rig.tank.temperature
         self._refresh = REFRESH if self._hardware.real_time else math.inf
+        self._interlock_poll = INTERLOCK_POLL if self._hardware.real_time else REFRESH
         self.calibrations = calibrations or Calibrations()
-        self._outputs = {name: self._add(OutputChannel, f"{name} output", out) for name, out in rig.outputs if out}
-        self._interlocks = [self._add(InputChannel, name, switch) for name, switch in rig.interlocks.items()]
+        self._outputs = {
+            name: self._add(OutputChannel, f"{name} output", output)
+            for name, output in rig.outputs
+            if output and name not in self._discharge
+        }
+        self._switches = [self._add(InputChannel, name, switch) for name, switch in rig.switches.items()]
+        self._interlocks = Interlocks(rig)
         # Temperature comes first, because the probes need it.
         sensors = dict(sorted(sensors_of(rig).items(), key=lambda item: item[0] != "temperature"))
         self._sensors = {name: self._add(InputChannel, name, sensor) for name, sensor in sensors.items()}
         self._converters = {name: sensor.converter(name) for name, sensor in sensors.items()}
-        self._inputs = [*self._interlocks, *self._sensors.values()]
-        self._polled = [each for each in self._inputs if min(self._refresh, each.wiring.longest_gap) < math.inf]
+        self._inputs = [*self._switches, *self._sensors.values()]
+        self._polled = self._switches + [
+            each for each in self._sensors.values() if min(self._refresh, each.wiring.longest_gap) < math.inf
+        ]
         if thermometer := self._sensors.get("temperature"):
             thermometer.lasting = True  # it only compensates the probes, and is often published once a minute
         self._ticking_until = self._beat_at = -math.inf
         self._mixing = False
-        self._tripped: set[str] = set()  # interlocks seen open since the last tick
+        self._tripped: dict[str, Reading] = {}  # interlocks seen open since the last tick
         for output in self._outputs.values():
             output.request()
         for channel in self._inputs:
@@ -153,6 +169,8 @@ class Devices(_Pumps):
         return self._celsius
 
     def _ask(self, channel: InputChannel) -> None:
+        if self._clock.now() < channel.asked_at + channel.wiring.least_gap:
+            return
         channel.celsius = self._temperature()
         if channel.thread.busy_with(channel):
             channel.asked_at = self._clock.now()
@@ -173,8 +191,17 @@ class Devices(_Pumps):
             reason = f"{value:.0f} C is not the temperature of water; check the sensor and reads_in"
         return Reading(math.nan if reason else value, reading.at, reason, raw, code)
 
-    def _open_interlocks(self) -> set[str]:
-        return {switch.label for switch in self._interlocks if switch.reading().value != 1.0}
+    def _open_interlocks(self) -> dict[str, Reading]:
+        switches = {switch.label: switch.reading() for switch in self._switches}
+        for switch in self._switches:
+            if switch.awaits_first:
+                switches[switch.label] = switches[switch.label]._replace(code="no-reading-yet")
+        sensors = {name: self._reading(name, self._sensors[name]) for name in self._interlocks.sensors}
+        return self._interlocks.judge(self._clock.now(), switches, sensors)
+
+    def counts(self) -> list[float]:
+        """They grow for as long as a pump may be running, or the discharge open."""
+        return [each.pumped() for each in self._flowing]
 
     def sense(self) -> Senses:
         self._end_doses(self._clock.now())
@@ -183,8 +210,9 @@ class Devices(_Pumps):
         if self._hardware.real_time:
             quick = [channel for channel in self._inputs if not (channel.wiring.slow or channel.failure)]
             _wait_for(quick, min(SENSE_WAIT, self._period / 2))
-        tripped, self._tripped = self._tripped | self._open_interlocks(), set()
-        driven: dict[str, Mapping[str, Channel]] = {"pump-failed": self._pumps, "output-failed": self._outputs}
+        tripped, self._tripped = self._tripped | self._open_interlocks(), {}
+        outputs: dict[str, Channel] = {**self._outputs, **self._discharge}
+        driven: dict[str, Mapping[str, Channel]] = {"pump-failed": self._pumps, "output-failed": outputs}
         return Senses(
             {name: self._reading(name, channel) for name, channel in self._sensors.items()},
             {name: pump.pumped() for name, pump in self._pumps.items()},
@@ -195,9 +223,12 @@ class Devices(_Pumps):
                 for name, channel in driven[code].items()
                 if (failure := channel.failure)
             ),
+            {name: reading for name, reading in tripped.items() if reading.reason},
         )
 
     def drive(self, command: Command) -> None:
+        for discharge in self._discharge.values():
+            discharge.run(_OPEN if command.discharge else None, command.expires)
         for name in sorted(self._pumps, key=lambda name: name in command.orders):  # stops go first
             self._pumps[name].run(command.orders.get(name), command.expires)
         self._ticking_until = command.expires
@@ -215,7 +246,7 @@ class Devices(_Pumps):
         return super().off()
 
     def _end_doses(self, now: float) -> None:
-        for pump in self._pumps.values():
+        for pump in self._flowing:
             if now >= pump.stops_at:
                 pump.stop()
 
@@ -226,35 +257,43 @@ class Devices(_Pumps):
             return math.inf
         if now < self._beat_at:
             return self._beat_at
-        if not all(pump.obeys for pump in self._pumps.values()):
+        if not all(pump.obeys for pump in self._flowing):
             return now + BEAT / 10.0  # soon, since a stop may only be on its way
         heartbeat.toggle()
         self._beat_at = now + min(BEAT, self._period)
         return self._beat_at
 
+    def _poll(self, now: float, moving: bool) -> float:
+        """Gives when the next input is due."""
+        due = math.inf
+        for channel in self._polled:
+            usual = min(self._refresh, channel.wiring.longest_gap)
+            interval = max(
+                self._interlock_poll if moving and channel in self._switches else usual, channel.wiring.least_gap
+            )
+            if now >= channel.asked_at + interval:
+                self._ask(channel)
+            due = min(due, channel.asked_at + interval)
+        return due
+
     def service(self, now: float) -> float:
         """End pulses and expired doses, and keep slow devices going. Call it again by the time that it gives."""
         self._end_doses(now)
-        dosing = [pump for pump in self._pumps.values() if pump.stops_at < math.inf]
-        moving = dosing or self._mixing
-        if moving and (tripped := self._open_interlocks()):
+        dosing = [pump for pump in self._flowing if pump.stops_at < math.inf]
+        moving = bool(dosing or self._mixing)
+        due = self._poll(now, moving)
+        if (tripped := self._open_interlocks()) and moving:
             self._tripped |= tripped
             self._mix(False)
             for pump in dosing:
                 pump.stop()
         if self._mixing and now >= self._ticking_until:
             self._mix(False)
-        due = min(self._beat(now), self._ticking_until if self._mixing else math.inf)
-        for pump in self._pumps.values():
+        due = min(due, self._beat(now), self._ticking_until if self._mixing else math.inf)
+        for pump in self._flowing:
             if now >= pump.due(self._refresh):
                 pump.request()
             due = min(due, pump.due(self._refresh))
-        for channel in self._polled:
-            usual = min(self._refresh, channel.wiring.longest_gap)
-            interval = INTERLOCK_POLL if moving and channel in self._interlocks else usual
-            if now >= channel.asked_at + interval:
-                self._ask(channel)
-            due = min(due, channel.asked_at + interval)
         return due
 
     def close(self) -> list[str]:

@@ -28,20 +28,20 @@ def _serve(link: socket.socket, devices: Devices, folder: Path) -> None:
         now = clock.now()
         if now >= look_at:
             off, look_at = is_off(folder), now + LOOK_EVERY
-            if off and (command.orders or command.mixer):
-                devices.drive(command := command._replace(orders={}, mixer=False))
+            if off and command != command.stopped():
+                devices.drive(command := command.stopped())
         if not select.select([link], [], [], max(min(devices.service(now), look_at) - clock.now(), 0.0))[0]:
             continue
         verb, content = pickle.loads(link.recv(MAX_MESSAGE))
         if verb == "drive":
             off = off and is_off(folder)
-            devices.drive(command := content._replace(orders={}, mixer=False) if off else content)
+            devices.drive(command := content.stopped() if off else content)
         elif verb == "calibrations":
             devices.calibrations = content
         elif verb == "sense":
             link.send(pickle.dumps(devices.sense()))
         elif verb == "off":
-            command = command._replace(orders={}, mixer=False)
+            command = command.stopped()
             link.send(pickle.dumps(devices.off()))
         else:
             link.send(pickle.dumps("alive"))
@@ -51,9 +51,9 @@ def _may_be_running(devices: Devices) -> bool:
     """A pump is counted as running until it has confirmed a stop."""
     if not devices.off():
         return False
-    before = devices.sense().pumped
+    before = devices.counts()
     time.sleep(RETRY)
-    return devices.sense().pumped != before
+    return devices.counts() != before
 
 
 def _outlast(link: socket.socket, devices: Devices, folder: Path, locks: list[int]) -> None:

@@ -8,7 +8,7 @@ from phloop.drivers.errors import NoTimer, Refused, Unfit, Unreachable, explain
 from phloop.drivers.hardware import Hardware
 from phloop.drivers.plug import LONGEST_TIMER
 from phloop.firmware_py.devices.channels import Channel, ConnectionThread
-from phloop.firmware_py.rig.wiring import Pump
+from phloop.firmware_py.rig.wiring import Device
 from phloop.firmware_py.signals import Clock, Order
 
 RETRY = 0.1  # seconds between tries at a pump that failed, or that waits for its opposite to stop
@@ -20,9 +20,9 @@ REFUSAL_PAUSE = 60.0  # seconds before a pump that would not start is asked agai
 class PumpChannel(Channel):
     """The thread always writes the newest wish, so a late write can never start a pump that should be off."""
 
-    def __init__(self, label: str, pump: Pump, thread: ConnectionThread, hardware: Hardware, clock: Clock) -> None:
-        super().__init__(label, pump, thread, hardware, clock)
-        self.pump = pump
+    def __init__(self, label: str, device: Device, thread: ConnectionThread, hardware: Hardware, clock: Clock) -> None:
+        super().__init__(label, device, thread, hardware, clock)
+        self.pump: Any = device
         self.opposite: PumpChannel | None = None
         self.stops_at = math.inf
         self._wanted: Order | None = None
@@ -216,5 +216,5 @@ class BoundedPumpChannel(PumpChannel):
         return super().due(RETRY if held_back else refresh)
 
 
-def channel_for(pump: Pump) -> type[PumpChannel]:
+def channel_for(pump: Device) -> type[PumpChannel]:
     return BoundedPumpChannel if pump.wiring.bounded else TimedPumpChannel if pump.wiring.timed else PumpChannel

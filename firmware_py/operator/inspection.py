@@ -79,15 +79,18 @@ def of_controller(status: Mapping[str, Any]) -> Iterator[Finding]:
 
 def of_idle_devices(rig: Rig, devices: Devices) -> Iterator[Finding]:
     """Pumps, outputs and interlocks."""
-    tripped, failures = devices.sense().open_interlocks, devices.failures()
+    failures, tripped = devices.failures(), devices.sense().open_interlocks  # a slow switch has answered by then
     expected = {f"{name} pump": f"off at {pump.wiring.place}" for name, pump in rig.pumps.fitted().items()}
     expected |= {f"{name} output": f"off at {output.wiring.place}" for name, output in rig.outputs if output}
-    expected |= {name: f"closed at {switch.wiring.place}" for name, switch in rig.interlocks.items()}
+    expected |= {name: f"closed at {switch.wiring.place}" for name, switch in rig.switches.items()}
+    expected |= {name: "closed" for name in rig.interlocks if name not in rig.switches}
+    wired = [name for name, switch in rig.switches.items() if switch.driver in ("gpio", "modbus")]
     for label, text in expected.items():
         if label in failures:
             yield Finding(PROBLEM, label, failures[label])
         elif label in tripped:
-            yield Finding(WARNING, label, "open, so nothing is dosed; if it should be closed, see its wire and ok_when")
+            keys = "its wire and ok_when" if label in wired else "its keys"
+            yield Finding(WARNING, label, f"open, so nothing is dosed; if it should be closed, see {keys}")
         else:
             yield Finding(OK, label, text)
 

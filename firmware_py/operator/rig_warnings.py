@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from phloop.firmware_py.laws.liquids import tabulate
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import devices_of
+from phloop.inputs.address import is_loopback
 from phloop.inputs.units import DAY, HOUR, ML, ML_PER_MIN, format_duration, rounded
 from phloop.kernels.chemistry import imbalance, titrant_share
 
@@ -57,6 +58,20 @@ def _against_load(steady: float, max_flow: float, daily_limit: float | None) -> 
         yield f"the feed needs {steady * DAY:.3g} L a day, so dosing stops at daily_limit after {reached}"
 
 
+def _discharge_warnings(rig: Rig) -> Iterator[str]:
+    if not (discharge := rig.outputs.discharge):
+        return
+    (low, high), band = discharge.range, rig.control.band
+    if not any(low <= setpoint - band and setpoint + band <= high for setpoint in rig.setpoints):
+        yield f"its range, {low:g} to {high:g}, does not take in control.setpoint, so it may never open"
+    if not rig.tank.flow and not band:
+        yield 'in a batch each dose shuts it; give control.setpoint as a range, such as "7-8", so that dosing ends'
+    if discharge.driver == "gpio" and "active_low" not in discharge.wiring.model_fields_set:
+        yield "active_low is not given, and on most relay boards a low pin would open the discharge"
+    if not (rig.outputs.heartbeat or discharge.wiring.timed):
+        yield "if this computer freezes, it stays open unless a cut-off on [outputs.heartbeat] takes its power"
+
+
 def wiring_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
     """The device's key and the warning."""
     devices = devices_of(rig)
@@ -69,9 +84,14 @@ def wiring_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
         if device.kind == "pump" and device.driver == "relay" and "active_low" not in wiring.model_fields_set:
             cure = "if it is running now, cut its power and set active_low = true; then run `phloop check --test pumps`"
             yield key, f"active_low is not given, and on most relay boards a low pin runs the pump: {cure}"
-        if device.kind == "pump" and pin is not None and (pin in PULLED_UP) != getattr(wiring, "active_low", False):
+        if (
+            device.kind in ("pump", "discharge")
+            and pin is not None
+            and (pin in PULLED_UP) != getattr(wiring, "active_low", False)
+        ):
             pull, cure = ("high", "pull-down") if pin in PULLED_UP else ("low", "pull-up")
-            yield key, f"GPIO{pin} is pulled {pull} at power-up, which may run the pump; fit a 4.7 kohm {cure}"
+            harm = "run the pump" if device.kind == "pump" else "open the discharge"
+            yield key, f"GPIO{pin} is pulled {pull} at power-up, which may {harm}; fit a 4.7 kohm {cure}"
         if rig.control.period < wiring.least_period:
             cure = f"set control.period to {format_duration(wiring.least_period)} or more"
             yield key, f"its commands take much of each period, so it gives less than it is asked for; {cure}"
@@ -79,6 +99,9 @@ def wiring_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
             top = amplifier[0] + 7.0 * abs(amplifier[1])
             if top > 3.3:
                 yield key, f"it gives up to {top:.1f} V, too much for an ADS1115 on 3.3 V; use 5 V and a level shifter"
+    yield from (("outputs.discharge", text) for text in _discharge_warnings(rig))
+    if (server := rig.modbus_server) and server.writable and not is_loopback(server.endpoint[0]):
+        yield "modbus_server", "Modbus has no password, so anyone who can reach it can move the setpoint or stop dosing"
     if rig.tank.kind == "pool" and not rig.interlocks:
         yield "interlocks", "none; acid that meets chlorine in a still pipe makes chlorine gas, so fit a flow switch"
     if not rig.outputs.heartbeat and not all(

@@ -11,6 +11,7 @@ from phloop.firmware_py.guard.pump import GuardedPump
 from phloop.firmware_py.operator.bottles import days_left, litres_left
 from phloop.firmware_py.reasons import Reason, texts, told
 from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.signals import Senses
 from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.inputs.units import ML, ML_PER_MIN
 
@@ -38,6 +39,13 @@ def _seconds_left(guard: Guard, now: float) -> float | None:
 
 def hand_status(hand: HandDose) -> dict[str, Any]:
     return {"began": hand.began, "pump": hand.pump, "given_ml": hand.given / ML, "stopped_by": hand.stopped_by}
+
+
+def interlock_status(rig: Rig, senses: Senses) -> dict[str, Any]:
+    problems = {name: reading.reason for name, reading in senses.unread_interlocks.items()}
+    return {
+        name: {"open": name in senses.open_interlocks, "problem": problems.get(name, "")} for name in rig.interlocks
+    }
 
 
 def guard_status(guard: Guard, now: float, advice: Sequence[Reason] = (), is_running: bool = True) -> dict[str, Any]:

@@ -13,7 +13,8 @@ def sensors_of(rig: Rig) -> dict[str, Sensor]:
 
 def devices_of(rig: Rig) -> dict[str, Device]:
     """Every device by its key in the rig file, pumps first."""
-    tables = {table: dict(getattr(rig, table)) for table in ("pumps", "outputs", "sensors", "interlocks")}
+    tables = {table: dict(getattr(rig, table)) for table in ("pumps", "outputs", "sensors")}
+    tables["interlocks"] = rig.switches
     found = {f"{table}.{name}": device for table in tables for name, device in tables[table].items() if device}
     return found | {"probe": rig.probe}
 

@@ -11,11 +11,12 @@ from phloop.firmware_py.rig.curve import with_curve
 from phloop.firmware_py.rig.kinds import KINDS, Kind, kind_name
 from phloop.firmware_py.rig.law_names import LAWS
 from phloop.firmware_py.rig.limits import Limits
+from phloop.firmware_py.rig.modbus_server import ModbusServer
 from phloop.firmware_py.rig.mqtt import Mqtt
 from phloop.firmware_py.rig.notify import Notify
 from phloop.firmware_py.rig.schedule import Entry, check_schedule, find_zone
 from phloop.firmware_py.rig.spellings import respelled
-from phloop.firmware_py.rig.wiring import Interlock, Outputs, Probe, Pumps, Sensors
+from phloop.firmware_py.rig.wiring import AnyInterlock, Interlock, Outputs, Probe, Pumps, Sensors
 from phloop.inputs.errors import suggest
 from phloop.inputs.species import Catalogue, Liquid, Species
 from phloop.inputs.toml import BadKey, Number, Ph, Table, in_file, read_toml, under, validate
@@ -51,12 +52,13 @@ class Rig(Table):
     species: dict[str, Species] = Field(default_factory=dict)
     laws: dict[str, dict[str, Any]] = Field(default_factory=dict)  # each law checks its own table
     sensors: Sensors = Field(default_factory=Sensors)
-    interlocks: dict[str, Interlock] = Field(default_factory=dict)
+    interlocks: dict[str, AnyInterlock] = Field(default_factory=dict)
     outputs: Outputs = Field(default_factory=Outputs)
     limits: Limits = Field(default_factory=Limits)
     schedule: list[Entry] = Field(default_factory=list)
     timezone: str | None = None  # of the schedule and the daily totals; by default the machine's
     mqtt: Mqtt | None = None
+    modbus_server: ModbusServer | None = None
     notify: Notify | None = None
     plant: dict[str, Any] = Field(default_factory=dict)  # the simulator checks it
 
@@ -72,6 +74,11 @@ class Rig(Table):
     def setpoints(self) -> list[float]:
         """Every one that the file names."""
         return [self.control.setpoint, *(entry.setpoint for entry in self.schedule if entry.setpoint is not None)]
+
+    @property
+    def switches(self) -> dict[str, Interlock]:
+        """The interlocks that are devices."""
+        return {name: each for name, each in self.interlocks.items() if isinstance(each, Interlock)}
 
     def reagent(self, side: str) -> Liquid:
         """What the base or acid pump delivers; water if there is no such pump."""
@@ -113,6 +120,9 @@ class Rig(Table):
         for side in self.pumps.reagents():
             self.reagent(side)
         self.feed_liquid()
+        for name, interlock in self.interlocks.items():
+            if not isinstance(interlock, Interlock) and not getattr(self.sensors, interlock.sensor):
+                raise BadKey(f"interlocks.{name}.sensor", f"needs [sensors.{interlock.sensor}]")
         check_schedule(self.schedule)
         find_zone(self.timezone)
         for setpoint in self.setpoints:

@@ -1,15 +1,15 @@
 """Rig-file tables that describe a device: keys of their own, and those of the driver that they name."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, InstanceOf, model_validator
 
 from phloop.drivers.base import Wiring
 from phloop.drivers.registry import find_driver
 from phloop.inputs.errors import suggest
 from phloop.inputs.toml import BadKey, Table, under, validate
-from phloop.inputs.units import FLOW, LENGTH, Duration, Flow, Volume, parse_temperature
+from phloop.inputs.units import FLOW, LENGTH, Duration, Flow, Volume, parse_ph_limits, parse_temperature
 
 PH_SENSORS = ("probe", "probe2", "probe3", "inlet")
 SIGNS = {"base": 1.0, "acid": -1.0}  # the way that each reagent moves the pH
@@ -82,6 +82,33 @@ class Sensors(Table):
 
 class Interlock(Device):
     kind = "input"
+    open_for: Duration = Field(default=0.0, ge=0.0, le=600.0)  # before it counts as open
+
+
+class SensorInterlock(Table):
+    """Closed while one of the rig's sensors reads enough. It has no wire of its own."""
+
+    sensor: Literal["level", "flow"]
+    at_least: Any  # metres or L/s, once read
+    open_for: Duration = Field(default=0.0, ge=0.0, le=600.0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_least(cls, data: dict[str, Any]) -> dict[str, Any]:
+        if "at_least" not in data or data["sensor"] not in ("level", "flow"):
+            return data
+        with under("at_least"):
+            least = (LENGTH if data["sensor"] == "level" else FLOW).parse(data["at_least"])
+        return data | {"at_least": least}
+
+
+def _interlock(table: Any) -> Interlock | SensorInterlock:
+    if isinstance(table, dict) and "sensor" in table:
+        return validate(SensorInterlock, table)
+    return validate(Interlock, table)
+
+
+AnyInterlock = Annotated[InstanceOf[Interlock] | InstanceOf[SensorInterlock], BeforeValidator(_interlock)]
 
 
 class Output(Device):
@@ -92,10 +119,17 @@ class MixerOutput(Output):
     run_on: Duration = Field(default=60.0, ge=0.0, le=86400.0)  # after each dose
 
 
+class Discharge(Output):
+    kind = "discharge"
+    range: Annotated[tuple[float, float], BeforeValidator(parse_ph_limits)]
+    after: Duration = Field(default=120.0, ge=0.0, le=86400.0)  # for which the pH must have been in it
+
+
 class Outputs(Table):
     heartbeat: Output | None = None
     alarm: Output | None = None
     mixer: MixerOutput | None = None
+    discharge: Discharge | None = None
 
 
 class Pump(Device):

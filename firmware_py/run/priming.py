@@ -52,12 +52,20 @@ def _ask_controller(folder: Path, hand: HandDose, progress: Progress | None) -> 
     return float(outcome["given_ml"]) * ML
 
 
+def _await_interlocks(open_rig: OpenRig) -> None:
+    """One on the network is open until its first word. Its driver gives up after a while."""
+    io, clock = open_rig.io, open_rig.clock
+    while any(reading.code == "no-reading-yet" for reading in io.sense().unread_interlocks.values()):
+        clock.sleep_until(clock.now() + POLL)
+
+
 def run_pump_on(open_rig: OpenRig, pump: str, flow: float, seconds: float, progress: Progress | None = None) -> float:
     """The same, on devices that the caller has opened, which may be emulated."""
     guard, io, clock, folder = open_rig.guard, open_rig.io, open_rig.clock, open_rig.folder
     setpoint, hand, interrupted = open_rig.rig.control.setpoint, HandDose(pump, flow, seconds, prime=True), []
     guard.compile()
     open_rig.wait_until_ready()
+    _await_interlocks(open_rig)
     record = GuardRecord(folder, guard, clock.now())
     record.open(clock.now())
     try:

@@ -1,4 +1,4 @@
-"""Starts the dashboard, the MQTT bridge and the messenger, each as a process that control never waits for."""
+"""Starts the dashboard, the MQTT bridge, the Modbus server and the messenger. Control waits for none of them."""
 
 import os
 import pickle
@@ -56,6 +56,9 @@ def plan_remote_processes(rig: Rig, state_dir: Path, web: str | None) -> list[Re
             rig.mqtt.tls_context()
         where = f"{rig.mqtt.topic} on {rig.mqtt.broker}"
         remotes.append(RemoteProcess("MQTT bridge", where, "phloop.firmware_py.remote.mqtt", (rig, state_dir)))
+    if server := rig.modbus_server:
+        where = f"{server.listen}, {'writable' if server.writable else 'read-only'}"
+        remotes.append(RemoteProcess("Modbus server", where, "phloop.firmware_py.remote.modbus", (server, state_dir)))
     if rig.notify:
         where = f"{len(rig.notify.urls)} of notify.urls"
         arguments = rig.name, rig.notify.urls, rig.timezone

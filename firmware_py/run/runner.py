@@ -17,7 +17,7 @@ from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.guard.modes import CALIBRATION
 from phloop.firmware_py.operator.calibration_hold import PROBE_LAGS
 from phloop.firmware_py.operator.commands import Commands
-from phloop.firmware_py.operator.status import guard_status, hand_status
+from phloop.firmware_py.operator.status import guard_status, hand_status, interlock_status
 from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.run.remote_processes import MESSENGER, RemoteProcess
 from phloop.firmware_py.run.reporter import Reporter
@@ -29,6 +29,7 @@ from phloop.firmware_py.state.guard_log import GuardLog
 from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.firmware_py.state.history_queue import HistoryQueue
 from phloop.firmware_py.state.learned_state import learned_state, resume
+from phloop.firmware_py.state.releases import ReleaseLog
 from phloop.firmware_py.state.rig_copy import remember_rig
 from phloop.firmware_py.system.clock import SimulatedClock
 from phloop.firmware_py.system.garbage import collector_paused
@@ -62,6 +63,7 @@ class Runner:
         self.controller.setpoint = self.record.setpoint(self.controller.setpoint)
         self.history = HistoryQueue(open_rig.folder, self._period, open_rig.clock.wall, say, waits=self._fast)
         self._log, self.outdated_calibrations = GuardLog(self.history), open_rig.recalibrate()
+        self._releases = ReleaseLog(self.history.log)
         self._remotes = [Supervised(remote.name, remote.start, remote.problem) for remote in remotes]
         self._patience_at_end = max((remote.patience for remote in remotes), default=0.0)
         messenger = next((remote for remote in self._remotes if remote.name == MESSENGER), None)
@@ -124,6 +126,7 @@ class Runner:
         pumped = self.open_rig.io.sense().pumped
         self.guard.count(self.now(), pumped)
         self.history.end_row(pumped, self.now())
+        self._releases.follow(self.now(), math.nan, "the run ended")
         self._reporter.close()
         self.history.send("learned", learned_state(self.controller))
         self.history.log("stop", "run", "; ".join(["stopped", *self.problems]))
@@ -160,6 +163,8 @@ class Runner:
             "hold_max_s": LONGEST_HOLD,
             "schedule": self.scheduler.status(),
             "mixing": guard.is_mixing if rig.outputs.mixer else None,
+            "discharge": self.loop.permit and self.loop.permit.status(now),
+            "interlocks": interlock_status(rig, tick.senses),
             "by_hand": self._hand and hand_status(self._hand),
             "temperature_c": readings["temperature"].value if "temperature" in readings else None,
             "readings": {name: reading._asdict() for name, reading in readings.items()},
@@ -180,7 +185,9 @@ class Runner:
         if hand:  # which needs its reserve first; a stop must not wait for the disk
             self.record.keep(self.now(), self._patience)
         if (guard.modes.at(self.now())[0], hand) != self._driven or (hand and hand.starved):
-            self.open_rig.io.drive(guard.allow(self.now(), 0.0, 0.0))
+            self.open_rig.io.drive(command := guard.allow(self.now(), 0.0, 0.0))
+            if self.loop.permit:
+                self.loop.permit.interrupt(self.now(), guard, command)
             if (ended := self._driven[1]) and not hand:
                 self.look()
                 ended.measure(self.now(), guard.pumps[ended.pump])
@@ -202,6 +209,8 @@ class Runner:
             )
         self._hand = guard.hand or self._hand
         self._log.follow(guard, now)
+        if permit := self.loop.permit:
+            self._releases.follow(now, guard.ph, "" if permit.is_open else permit.why)
         for advice in self._reporter.follow(now):
             self.history.log("note", "run", f"advice: {advice.text}")
         self._note_other_alarms()

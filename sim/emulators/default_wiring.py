@@ -45,4 +45,6 @@ def fill_in(rig: Rig) -> Rig:
         return {key.partition(".")[2]: device for key, device in devices.items() if key.startswith(f"{name}.")}
 
     tables = {name: getattr(rig, name).model_copy(update=table(name)) for name in ("pumps", "sensors", "outputs")}
-    return rig.model_copy(update=tables | {"probe": devices["probe"], "interlocks": table("interlocks")})
+    return rig.model_copy(
+        update=tables | {"probe": devices["probe"], "interlocks": rig.interlocks | table("interlocks")}
+    )

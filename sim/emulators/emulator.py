@@ -15,7 +15,7 @@ from phloop.sim.emulators.i2c import ELECTRODE_OFFSET, ELECTRODE_SLOPE
 from phloop.sim.plant.plant import Plant
 from phloop.sim.plant.scenario import Event, Scenario
 
-_FAULTS = {"sensor": ("frozen",), "pump": ("dry",), "input": ("open",), "output": ()}
+_FAULTS = {"sensor": ("frozen",), "pump": ("dry",), "input": ("open",), "output": (), "discharge": ()}
 
 
 class Emulator:

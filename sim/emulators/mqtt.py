@@ -21,6 +21,14 @@ def _packet(kind: int, body: bytes) -> bytes:
     return bytes([kind, *length, left]) + body
 
 
+def _switch(wiring: Any, closed: bool) -> object:
+    if wiring.at_least is not None:
+        return wiring.at_least + (1.0 if closed else -1.0)
+    if wiring.ok_when is not None:
+        return wiring.ok_when if closed else f"not {wiring.ok_when}"
+    return "ON" if closed else "OFF"
+
+
 class _Session(socketserver.StreamRequestHandler):
     server: "MqttBroker"
 
@@ -52,10 +60,14 @@ class MqttBroker(socketserver.ThreadingTCPServer):
         wiring, fault, number = self.terminal.wiring, self.terminal.fault, self.terminal.measure()
         if fault == "silent":
             return b""
-        content: Any = "unavailable" if fault == "garbage" or math.isnan(number) else number
+        content: Any = number
+        if fault == "garbage" or math.isnan(number):
+            content = "unavailable"
+        elif self.terminal.device.kind == "input":
+            content = _switch(wiring, bool(number))
         for key in reversed(wiring.field.split(".") if wiring.field else ()):
             content = {key: content}
-        topic, payload = wiring.topic.encode(), json.dumps(content).encode()
+        topic, payload = wiring.topic.encode(), (content if isinstance(content, str) else json.dumps(content)).encode()
         return _packet(_PUBLISH | (fault == "retained"), len(topic).to_bytes(2) + topic + b"\0" + payload)
 
     def answer(self, kind: int, body: bytes) -> bytes:

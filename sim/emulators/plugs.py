@@ -20,6 +20,7 @@ _TLS_HELLO = b"\x16"
 class Relay:
     def __init__(self, terminal: Terminal) -> None:
         self.terminal, self.timer, self._until = terminal, math.inf, -math.inf
+        self.switchings = 0
 
     @property
     def remaining(self) -> float:
@@ -27,6 +28,8 @@ class Relay:
 
     @property
     def on(self) -> bool:
+        if self.terminal.device.kind == "input" and not self.switchings:  # someone else switches it
+            return bool(self.terminal.measure())
         return self.remaining > 0.0
 
     @property
@@ -35,6 +38,7 @@ class Relay:
 
     def switch(self, on: bool, seconds: float = 0.0) -> None:
         if self.terminal.fault != "locked":
+            self.switchings += 1
             self.timer = seconds if seconds and self.terminal.fault != "no-timer" else math.inf
             self._until = self.terminal.bench.catch_up() + self.timer if on else -math.inf
             self.terminal.drive(float(on), self.timer)

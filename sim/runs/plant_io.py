@@ -2,6 +2,7 @@
 
 import math
 
+from phloop.firmware_py.control.interlocks import Interlocks
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.signals import Clock, Command, Reading, Senses
 from phloop.sim.plant.plant import Plant
@@ -14,6 +15,7 @@ class PlantIo:
         self._flows = dict.fromkeys(rig.pumps.fitted(), 0.0)
         self._pumped = dict(self._flows)
         self._stops: list[tuple[float, str]] = []
+        self._interlocks = Interlocks(rig)
         self._start = clock.now()
 
     def _run_to(self, time: float) -> None:
@@ -40,7 +42,7 @@ class PlantIo:
         for name in self._sensors:
             value = self._plant.measure(name)
             readings[name] = Reading(value, now, "no answer" if math.isnan(value) else "")
-        return Senses(readings, dict(self._pumped))
+        return Senses(readings, dict(self._pumped), tuple(self._interlocks.judge(now, {}, readings)))
 
     def drive(self, command: Command) -> None:
         now, stops = self._catch_up(), []

@@ -10,6 +10,7 @@ from support_web import QUICK_RIG, Broker, Run
 
 RIG = 'name = "Tank"\n' + QUICK_RIG.replace('max_flow = "100 mL/min"', 'max_flow = "100 mL/min"\nbottle = "5 L"')
 RIG += '[outputs.mixer]\n[[schedule]]\nafter = "9 h"\nsetpoint = 6.5\n'
+RIG += '[interlocks.lid]\n[outputs.discharge]\nrange = "0-1"\n'
 RIG += '[mqtt]\nbroker = "127.0.0.1:{port}"\nid = "tank"\ncommands = true\ninterval = "0.5 s"\n'
 SENSORS = [
     "ph",
@@ -23,7 +24,9 @@ SENSORS = [
     "base_days_left",
 ]
 ENTITIES = {f"sensor.tank_{name}" for name in SENSORS} | {"number.tank_setpoint"}
-ENTITIES |= {f"binary_sensor.tank_{name}" for name in ("alarm", "fault", "dosing_hours", "mixer")}
+ENTITIES |= {
+    f"binary_sensor.tank_{name}" for name in ("alarm", "fault", "dosing_hours", "mixer", "interlock", "discharge")
+}
 ENTITIES |= {f"button.tank_{name}" for name in ("stop", "reset", "resume", "hold_1_h", "new_batch", "base_refilled")}
 
 
@@ -44,6 +47,7 @@ def test_it_finds_every_entity_and_can_steer(tmp_path):
             wait_for(lambda: states()["binary_sensor.tank_mixer"] == "on")
             wait_for(lambda: states()["sensor.tank_base_days_left"] not in ("unknown", "unavailable"))
             found = states()
+            assert (found["binary_sensor.tank_interlock"], found["binary_sensor.tank_discharge"]) == ("off", "off")
             assert (found["binary_sensor.tank_dosing_hours"], found["sensor.tank_advice"]) == ("on", "none")
             assert 0.0 < float(found["sensor.tank_base_left"]) < 5000.0
             assert len(found["sensor.tank_ph"].partition(".")[2]) <= 3

@@ -12,14 +12,14 @@ from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.wiring import PH_SENSORS, Pumps
 from phloop.firmware_py.state import history
 from phloop.firmware_py.state.history import Event
+from phloop.firmware_py.state.releases import Release, releases
 from phloop.inputs.errors import InputError, suggest
-from phloop.inputs.units import parse_ph_range
+from phloop.inputs.units import parse_ph_limits
 
 NEAR = 0.1  # pH beyond the band that is still in range, if no range is given
 LISTS = {  # the kinds of event in each
     "batches": ("batch",),
     "alarms": ("alarm", "fault"),
-    "releases": ("release",),
     "log": ("start", "stop", "command", "note", "system"),
 }
 
@@ -40,10 +40,7 @@ def recorded_batches(folder: Path) -> list[RecordedBatch]:
 
 
 def parse_range(text: str) -> Range:
-    middle, half = parse_ph_range(text)
-    if not 0.0 <= middle - half < middle + half <= 14.0:
-        raise InputError(f"give a lowest and a highest pH, such as 6-9, not {text!r:.40}")
-    return Range(round(middle - half, 9), round(middle + half, 9))
+    return Range(*parse_ph_limits(text))
 
 
 @dataclass(frozen=True)
@@ -55,6 +52,7 @@ class Report:
     events: dict[str, list[Event]]
     events_from: float | None  # if the span's earlier ones are no longer kept
     calibrations: list[dict[str, Any]]
+    releases: list[Release]
 
     def figures(self) -> dict[str, Any]:
         tally, slices = self.tally, self.tally.slices
@@ -82,6 +80,7 @@ class Report:
                 for each in tally.excursions
             ],
             "calibrations": self.calibrations,
+            "releases": [each._asdict() for each in self.releases],
             "events_from": self.events_from,
         } | {name: [event._asdict() for event in events] for name, events in self.events.items()}
 
@@ -131,4 +130,5 @@ def make_report(
         events,
         kept_from if kept_from > start else None,
         _calibrations(folder, emulated, start, until),
+        releases(folder, start, until),
     )

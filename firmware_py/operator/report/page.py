@@ -12,6 +12,7 @@ from phloop.firmware_py.operator.report.charts import ph_chart, reagent_chart
 from phloop.firmware_py.operator.report.contents import Report
 from phloop.firmware_py.rig.schedule import find_zone
 from phloop.firmware_py.state.history import RAISED
+from phloop.firmware_py.state.releases import Release
 from phloop.inputs.units import DAY, format_duration, rounded
 
 MOST_LISTED = 100  # rows in each table of the page; the JSON has them all
@@ -73,6 +74,13 @@ def _table(heading: str, header: Sequence[str], rows: Sequence[Sequence[str]], w
     return f"<h2>{heading}</h2>{table}"
 
 
+def _release(release: Release) -> tuple[str, str, str]:
+    ph = "" if release.mean_ph is None else f"{release.mean_ph:.2f}, from {release.min_ph:.2f} to {release.max_ph:.2f}"
+    if release.shut_by is None:
+        return f"at least {_length(release.seconds)}", ph, "still open, or its end was not recorded"
+    return _length(release.seconds), ph, release.shut_by
+
+
 def _tables(report: Report) -> list[str]:
     def events(name: str) -> list[tuple[str, str]]:
         return [(local_time(report, each.time), each.text) for each in report.events[name]]
@@ -83,10 +91,11 @@ def _tables(report: Report) -> list[str]:
         (local_time(report, each.start), _length(each.seconds), f"{each.extreme_ph:.2f}") for each in in_order
     ]
     calibrations = [(local_time(report, each["time"]), each["device"], each["text"]) for each in report.calibrations]
+    releases = [(local_time(report, each.start), *_release(each)) for each in report.releases]
     return [
         *([_table("Batches", ("Began", "Name"), events("batches"))] * bool(events("batches") and not report.batch)),
         _table("Excursions", ("Began", "Lasted", "Furthest pH"), excursions, "longest"),
-        *([_table("Releases", ("Time", "Release"), events("releases"))] * bool(events("releases"))),
+        *([_table("Releases", ("Began", "Lasted", "pH", "Shut because"), releases)] * bool(releases)),
         _table("Alarms and faults", ("Time", "What"), events("alarms")),
         _table("Calibrations", ("Made", "Device", "Result"), calibrations),
         _table("Notes and commands", ("Time", "What"), events("log")),

@@ -30,7 +30,7 @@ MAX_PAYLOAD = 1024
 MAX_PACKET = 65536  # the broker drops what is larger, so it never takes up memory here
 KEEPALIVE = LONGEST_PAUSE = 15  # seconds
 V5, V3 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
-URGENT = ("setpoint", "mode", "blocked_by", "alarms", "faults", "mixing")  # a change is published without waiting
+URGENT = ("setpoint", "mode", "blocked_by", "alarms", "faults", "mixing", "interlocks")  # published without waiting
 
 
 def parse_command(name: str, payload: bytes) -> dict[str, Any]:
@@ -131,7 +131,7 @@ class Bridge:
             return
         if self._settings.discovery:
             self._update(discovery_messages(self._settings, status))
-        urgent = [status[key] for key in URGENT]
+        urgent = [*(status[key] for key in URGENT), status["discharge"] and status["discharge"]["state"]]
         if now >= self._state_due or urgent != self._urgent:
             self._state_due, self._urgent = now + self._settings.interval - 0.05, urgent
             self.client.publish(f"{self._topic}/state", json.dumps(rounded(status)), retain=True)

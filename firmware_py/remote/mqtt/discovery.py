@@ -35,6 +35,14 @@ def _readouts(topic: str) -> Entities:
         "sensor/advice": shown("Advice", "(value_json.advice | join('; '))[:255] or 'none'"),
         "binary_sensor/schedule": shown("Dosing hours", "'ON' if value_json.schedule.dosing else 'OFF'"),
         "binary_sensor/mixer": shown("Mixer", "'ON' if value_json.mixing else 'OFF'", device_class="running"),
+        "binary_sensor/discharge": shown(
+            "Discharge", "'ON' if value_json.discharge.open else 'OFF'", device_class="opening"
+        ),
+        "binary_sensor/interlock": shown(
+            "Interlock",
+            "'ON' if value_json.interlocks.values() | selectattr('open') | list else 'OFF'",
+            device_class="opening",
+        ),
         "binary_sensor/alarm": shown("Alarm", "'ON' if value_json.alarms else 'OFF'", device_class="problem"),
         "binary_sensor/fault": shown("Fault", "'ON' if value_json.faults else 'OFF'", device_class="problem"),
     }
@@ -83,6 +91,10 @@ def discovery_messages(settings: Mqtt, status: Mapping[str, Any]) -> dict[str, s
             absent |= {f"sensor/{pump}_bottle", f"sensor/{pump}_days", f"button/{pump}_refill"}
     if status["mixing"] is None:
         absent.add("binary_sensor/mixer")
+    if not status["discharge"]:
+        absent.add("binary_sensor/discharge")
+    if not status["interlocks"]:
+        absent.add("binary_sensor/interlock")
     if not status["schedule"]:
         absent.add("binary_sensor/schedule")
     if not status["schedule"] or status["schedule"]["batch_s"] is None:

@@ -1,28 +1,12 @@
-import socket
-import time
 from pathlib import Path
 
 import uvicorn
 
-from phloop.firmware_py.remote.process import report, serve
+from phloop.firmware_py.remote.listening import listen_when_free
+from phloop.firmware_py.remote.process import serve
 from phloop.firmware_py.remote.web.address import Address
 from phloop.firmware_py.remote.web.api import build_app
 from phloop.firmware_py.rig import Rig
-
-RETRY = 2.0  # seconds
-
-
-def _listen(address: Address) -> socket.socket:
-    """The port may be taken for now, or the network not up yet."""
-    while True:
-        try:
-            listener = address.listen()
-        except OSError as error:
-            report(address.trouble(error))
-            time.sleep(RETRY)
-        else:
-            report(None)
-            return listener
 
 
 def main(rig: Rig, state_dir: Path, address: Address) -> None:
@@ -37,7 +21,7 @@ def main(rig: Rig, state_dir: Path, address: Address) -> None:
         server_header=False,
         timeout_graceful_shutdown=1,
     )
-    uvicorn.Server(config).run([_listen(address)])
+    uvicorn.Server(config).run([listen_when_free("dashboard", address.host, address.port)])
 
 
 serve(main)

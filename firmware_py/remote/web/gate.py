@@ -17,7 +17,8 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from phloop.firmware_py.remote.rate_limit import RateLimit
-from phloop.firmware_py.remote.web.address import Address, is_loopback
+from phloop.firmware_py.remote.web.address import Address
+from phloop.inputs.address import is_loopback
 
 MAX_BODY = 4096
 BODY_DEADLINE = 5.0

@@ -28,6 +28,7 @@ def render_metrics(status: Mapping[str, Any]) -> str:
         return {f'{{pump="{name}"}}': pump[key] * unit for name, pump in pumps if pump[key] is not None}
 
     schedule = status["schedule"] or {}
+    interlocks = {f"{{interlock={_quoted(name)}}}": each["open"] for name, each in status["interlocks"].items()}
     identity = f"{{rig={_quoted(status['name'])},law={_quoted(status['law'])}}}"
     families: list[tuple[str, str, Mapping[str, float | None]]] = [
         ("info", "The rig's name and control law.", {identity: 1}),
@@ -47,6 +48,8 @@ def render_metrics(status: Mapping[str, Any]) -> str:
         ("schedule_dosing", "1 while the schedule allows dosing.", {"": schedule.get("dosing")}),
         ("batch_seconds", "Time since the batch began.", {"": schedule.get("batch_s")}),
         ("mixing", "1 while the mixer runs.", {"": status["mixing"]}),
+        ("discharge_open", "1 while the discharge is open.", {"": (status["discharge"] or {}).get("open")}),
+        ("interlock_open", "1 while an interlock is open.", interlocks),
         ("advice", "Pieces of advice that are waiting.", {"": len(status["advice"])}),
         ("tick_age_seconds", "Time since the loop last ran.", {"": status["tick_age_s"]}),
         ("missed_ticks_total", "Periods skipped after an overrun.", {"": status["missed_ticks"]}),

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from support_operator import operate
 
+from phloop.firmware_py.remote.modbus.reason_numbers import NUMBERS
 from phloop.firmware_py.wording import GROUPS, WORDING
 
 CHECKOUT = Path(__file__).parents[3]
@@ -13,9 +14,17 @@ PAGE = (CHECKOUT / "docs/troubleshooting.md").read_text("utf-8")
 
 
 def test_the_source_uses_every_code_and_no_other():
-    source = "".join(path.read_text("utf-8") for path in CHECKOUT.glob("firmware_py/**/*.py") if path.stem != "wording")
+    paths = [path for path in CHECKOUT.glob("firmware_py/**/*.py") if path.stem not in ("wording", "reason_numbers")]
+    source = "".join(path.read_text("utf-8") for path in paths)
     assert set(re.findall(r'Reason\(\s*"([^"]+)"', source)) <= WORDING.keys()
     assert [code for code in WORDING if f'"{code}"' not in source] == []
+
+
+def test_every_code_has_a_modbus_number_and_the_manual_gives_the_same():
+    assert WORDING.keys() - NUMBERS.keys() == set(), "give each a new number in reason_numbers.py and docs/modbus.md"
+    assert len(set(NUMBERS.values())) == len(NUMBERS)
+    listed = re.findall(r"(\d{3})\s`([a-z-]+)`", (CHECKOUT / "docs/modbus.md").read_text("utf-8"))
+    assert {code: int(number) for number, code in listed} == {code: NUMBERS[code] for code in WORDING}
 
 
 def test_only_a_normal_stop_has_no_remedy():

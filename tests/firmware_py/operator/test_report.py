@@ -112,11 +112,12 @@ def test_a_batch_ends_at_the_next_and_outlasts_any_flood_of_events(report, tmp_p
 
 def test_bad_flags_and_an_empty_history_are_refused(report):
     assert "no history" in report(status=2)
-    assert "such as 6-9" in report("--range", "7", status=2)
+    assert 'such as "6-9"' in report("--range", "7", status=2)
 
 
 def test_the_page_needs_no_other_file_and_text_stays_text(report, tmp_path):
-    events = [(0, "batch", MARKUP), (5, "note", MARKUP), (6, "alarm", "alarm: the pH is low"), (7, "release", "at 7.1")]
+    events = [(0, "batch", MARKUP), (5, "note", MARKUP), (6, "alarm", "alarm: the pH is low")]
+    events += [(7, "discharge-shut", "discharge shut after 2.0 s at pH 7.10 (7.00 to 7.20): <b>lid</b>")]
     record(tmp_path, range(60), events=events)
     for days, slope in ((-9, 1.0), (-2, 0.97)):
         save_calibration(tmp_path, "probe", ProbeCalibration(None, 0.0, slope, slope, at=T0 + days * 86400))
@@ -127,7 +128,9 @@ def test_the_page_needs_no_other_file_and_text_stays_text(report, tmp_path):
     parser.handle_data = texts.append
     parser.feed((tmp_path / "report.html").read_text())
     assert not {"script", "link", "img", "src", "href"} & set(tags)
-    assert {MARKUP, f"phloop: {MARKUP}", "alarm: the pH is low", "at 7.1", "slope 97.0 %, offset +0.0 mV"} <= set(texts)
+    assert {MARKUP, f"phloop: {MARKUP}", "alarm: the pH is low", "<b>lid</b>", "slope 97.0 %, offset +0.0 mV"} <= set(
+        texts
+    )
 
 
 def test_memory_does_not_grow_with_the_span(report, tmp_path, monkeypatch):

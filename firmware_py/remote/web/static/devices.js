@@ -15,7 +15,7 @@ const rows = new Map();
 export const isProbe = (name) => name in PROBES;
 export const title = (name) => PROBES[name] ?? SENSORS[name]?.[0] ?? (name === "mixer" ? "Mixer" : `${capital(name)} pump`);
 
-function fill(name, { tone, figure, detail = "", troubles = [], age }) {
+function fill(name, { tone, figure, detail = "", troubles = [], age, label = title(name) }) {
   if (!rows.has(name)) {
     rows.set(name, $("devices").appendChild($("device").content.firstElementChild.cloneNode(true)));
     for (const button of rows.get(name).querySelectorAll("button")) {
@@ -25,7 +25,7 @@ function fill(name, { tone, figure, detail = "", troubles = [], age }) {
   }
   const part = (kind) => rows.get(name).querySelector(kind);
   part(".dot").className = `dot ${tone}`;
-  write(part(".name"), title(name));
+  write(part(".name"), label);
   write(part(".figure"), figure);
   write(part(".detail"), detail);
   writeList(part(".trouble"), troubles.map(plain));
@@ -60,6 +60,11 @@ export function showDevices(status, calibrations) {
     if (pump.bottle_ml) write(part(".bottle span"), `${volume(pump.bottle_left_ml)} left in the bottle${days}`);
   }
   if (status.mixing !== null) fill("mixer", { tone: "good", figure: status.mixing ? "Running" : "Off" });
+  for (const [name, { open, problem }] of Object.entries(status.interlocks)) {
+    const figure = problem ? "Not read" : open ? "Stops dosing" : "Allows dosing";
+    const tone = problem ? "bad" : open ? "warn" : "good";
+    fill(`interlock ${name}`, { label: `Interlock: ${name}`, tone, figure, troubles: problem ? [problem] : [] });
+  }
   for (const name of [...Object.keys(PROBES), ...Object.keys(SENSORS)].filter((each) => each in status.readings)) {
     const reading = status.readings[name];
     const calibration = calibrations[name];

@@ -79,6 +79,15 @@ function showGauge({ ph, setpoint, in_buffer }) {
   $("needle").style.left = `${50 + 50 * Math.min(Math.max(ph - setpoint, -1), 1)}%`;
 }
 
+function showDischarge(discharge) {
+  $("discharge").hidden = !discharge;
+  if (!discharge) return;
+  const wait = discharge.opens_in_s === null ? "" : ` for ${duration(Math.ceil(discharge.opens_in_s))} more`;
+  $("discharge").dataset.tone = discharge.open ? "good" : "";
+  write($("discharge-state"), discharge.open ? "Discharge open" : "Discharge shut");
+  write($("discharge-why"), `${capital(discharge.why)}${wait}.`);
+}
+
 export function showNow(status, calibrating) {
   const [tone, headline, lines, next] = story(status, calibrating);
   const alarms = said(status, ["alarm"]).map((text) => `Alarm: ${text}`);
@@ -88,6 +97,7 @@ export function showNow(status, calibrating) {
   write($("name"), status.name);
   write($("ph"), fixed(status.ph, 2));
   showGauge(status);
+  showDischarge(status.discharge);
   write($("mode"), mode);
   $("mode").dataset.tone = modeTone;
   $("story").dataset.tone = status.alarms.length ? "bad" : tone;
@@ -118,5 +128,5 @@ export function blankNow(name) {
   $("mode").dataset.tone = $("story").dataset.tone = "";
   write($("headline"), "The present state is not known");
   for (const id of ["reasons", "remedies"]) writeList($(id), []);
-  $("next").hidden = $("needle").hidden = true;
+  $("next").hidden = $("needle").hidden = $("discharge").hidden = true;
 }

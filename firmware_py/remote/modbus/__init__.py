@@ -1,0 +1,1 @@
+"""The Modbus TCP server, for a PLC or SCADA."""
