@@ -58,13 +58,18 @@ def _of_open_rig(access: RigAccess, zero_dac: bool) -> Iterator[Finding]:
         yield from inspection.of_dacs(rig, access.emulator.hardware if access.emulator else Hardware(), zero_dac)
 
 
+def _subject(access: RigAccess) -> str:
+    return access.name if Path(access.name).is_file() else f"the built-in rig {access.name}"
+
+
 def _findings(access: RigAccess, zero_dac: bool, quick: bool) -> Iterator[Finding]:
     with in_file(access.name), opened(access, dosing=False) as access:  # first, because it stops the pumps
         build_law(access.rig)
-        yield Finding(OK, "rig file", f"{access.name}{', on emulated hardware' * bool(access.scenario)}")
+        yield Finding(OK, "rig file", f"{_subject(access)}{', on emulated hardware' * bool(access.scenario)}")
         yield from _of_open_rig(access, zero_dac)
     if doubt := code_page_doubt(Path(access.name)):
         yield Finding(WARNING, "rig file", doubt)
+    yield from inspection.of_notify(access.rig)
     if not access.scenario:
         yield from inspection.of_pwm_channels(access.rig)
     yield from (Finding(WARNING, f"{name} pump", text) for name, text in sizing_warnings(access.rig))
@@ -111,6 +116,14 @@ def _print(finding: Finding) -> None:
     print(line, flush=True)
 
 
+def _all_clear(access: RigAccess, findings: list[Finding]) -> str:
+    if not Path(access.name).is_file():
+        return f"That was {_subject(access)}, and no rig file of yours (`phloop init` writes one)"
+    if any(finding.subject == inspection.NOT_IN_FORCE for finding in findings):
+        return "The file is sound, but it has changed and is not in force"
+    return "Ready to run"
+
+
 def main(args: argparse.Namespace) -> int:
     access = find_rig(args)
     if args.zero_dac and access.running:
@@ -129,7 +142,7 @@ def main(args: argparse.Namespace) -> int:
     if args.json:
         print_json({"ok": not problems, "findings": [finding._asdict() for finding in findings]})
     elif not args.test:
-        verdict = f"Not ready: {problems} to fix" if problems else "Ready to run"
+        verdict = f"Not ready: {problems} to fix" if problems else _all_clear(access, findings)
         unread = f"{warnings} warning{'s' * (warnings != 1)}{' to read first' * bool(warnings)}"
         print(f"{verdict}; {unread}. Nothing was dosed.")
     return 1 if problems else 0

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from phloop.firmware_py.remote.messages.service import Service
+from phloop.firmware_py.operator.message_service import Service
 from phloop.firmware_py.rig import load_rig
 from phloop.inputs.errors import InputError, RunError
 

@@ -14,14 +14,14 @@ from phloop.cli.options import add_json, add_state, plot_file, positive, whole
 from phloop.cli.show import print_json
 from phloop.firmware_py.devices.open_rig import open_real_rig
 from phloop.firmware_py.reasons import texts
-from phloop.firmware_py.rig import load_rig
+from phloop.firmware_py.rig.changes import RigFile
 from phloop.firmware_py.run.remote_processes import plan_remote_processes
 from phloop.firmware_py.signals import Tick
 from phloop.firmware_py.state.folder import state_folder
 from phloop.firmware_py.system.garbage import quick_imports
 from phloop.firmware_py.system.priority import prioritise
 from phloop.inputs.errors import InputError, RunError
-from phloop.inputs.toml import in_file, read_toml
+from phloop.inputs.toml import in_file
 from phloop.inputs.units import ML, ML_PER_MIN, TIME, format_duration, rounded
 
 PLOT_POINTS = 4096
@@ -134,17 +134,19 @@ def main(args: argparse.Namespace) -> int:
             from phloop.sim.runs.emulated_rig import open_emulated_rig
 
             scenario, path = load_scenario(name), built_in().get(name, path)
+            rig_file = RigFile.read(path)
             folder = args.state and state_folder(None, args.state)
             open_rig, emulator = stack.enter_context(open_emulated_rig(scenario, folder, args.fast))
             title = scenario.plant.description
             duration = args.duration or (scenario.plant.duration if args.fast else math.inf)
         else:
-            open_rig = stack.enter_context(open_real_rig(load_rig(path), state_folder(path, args.state)))
-        remotes, table = plan_remote_processes(open_rig.rig, open_rig.folder, args.web), read_toml(path)
+            rig_file = RigFile.read(path)
+            open_rig = stack.enter_context(open_real_rig(rig_file.rig, state_folder(path, args.state)))
+        remotes = plan_remote_processes(open_rig.rig, open_rig.folder, args.web)
         with quick_imports():
             from phloop.firmware_py.run.runner import Runner
 
-            runner = Runner(open_rig, remotes, screen.say)
+            runner = Runner(open_rig, remotes, screen.say, rig_file)
         what = f"{'the built-in rig ' * (path != Path(name))}{name}{' on emulated hardware' * args.emulate}"
         screen.say(f"running {what}{f'; state in {open_rig.folder}' * (not args.fast)}")
         if args.emulate and not args.rig and Path("rig.toml").exists():
@@ -163,7 +165,7 @@ def main(args: argparse.Namespace) -> int:
         stack.callback(screen.clear)
         if emulator:
             emulator.skip_idle_time()
-        runner.run(duration, after_tick, table)
+        runner.run(duration, after_tick)
 
     control, guard = open_rig.rig.control, open_rig.guard
     pumped = {pump: each.pumped / ML for pump, each in guard.pumps.items()}

@@ -32,6 +32,21 @@ def _troubles(status: dict[str, Any]) -> list[tuple[str, str]]:
     return lines
 
 
+def _about(seconds: float) -> str:
+    return format_duration(round(seconds))
+
+
+def _schedule(schedule: dict[str, Any]) -> str:
+    parts, step = ["dosing" if schedule["dosing"] else "not dosing"], schedule.get("next")
+    if schedule.get("rest_left_s"):
+        parts[0] += f" for {_about(schedule['rest_left_s'])} more"
+    if step and step["setpoint"] is not None:
+        parts.append(f"in {_about(step['in_s'])} the setpoint goes to {step['setpoint']:g}")
+    if step and step["dosing"] is False and schedule["dosing"]:
+        parts.append(f"in {_about(step['in_s'])} it rests")
+    return "; ".join(parts + ["the setpoint is set by hand until the next entry"] * schedule["overridden"])
+
+
 def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
     left = f", {format_duration(round(status['mode_left_s']))} left" if status["mode_left_s"] else ""
     ph = "unknown" if status["ph"] is None else f"{status['ph']:.2f}"
@@ -57,9 +72,12 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         wait = "" if discharge["opens_in_s"] is None else f" for {format_duration(round(discharge['opens_in_s']))} more"
         lines.append(("discharge", f"{'open' if discharge['open'] else 'shut'}: {discharge['why']}{wait}"))
     if schedule := status.get("schedule"):
-        batch = "" if schedule["batch_s"] is None else f"; {format_duration(round(schedule['batch_s']))} into the batch"
-        by_hand = "; the setpoint is set by hand until the next entry" if schedule["overridden"] else ""
-        lines.append(("schedule", f"{'dosing' if schedule['dosing'] else 'not dosing'}{batch}{by_hand}"))
+        lines.append(("schedule", _schedule(schedule)))
+    if batch := status.get("batch"):
+        age = "waiting to begin" if batch["age_s"] is None else f"{_about(batch['age_s'])} into the batch"
+        lines.append(("batch", ", ".join(filter(None, (batch["name"], age)))))
+    if status.get("test_dose_wait_s"):
+        lines.append(("test dose", f"watching its effect, for about {_about(status['test_dose_wait_s'])} more"))
     lines += _troubles(status)
     if status["running"]:
         how = f"{status['law']}, {'compiled' if status['compiled'] else 'interpreted'}"

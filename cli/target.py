@@ -18,10 +18,14 @@ def add_target(parser: argparse.ArgumentParser) -> None:
     add_state(parser)
 
 
+def named_path(args: argparse.Namespace) -> Path | None:
+    path: Path | None = args.rig
+    return path or (Path("rig.toml") if not args.state and Path("rig.toml").exists() else None)
+
+
 def named_rig(args: argparse.Namespace) -> Rig | None:
     """Without the curve file, which these commands do not need and which may be gone."""
-    path = args.rig or (Path("rig.toml") if not args.state and Path("rig.toml").exists() else None)
-    if path is None:
+    if (path := named_path(args)) is None:
         return None
     with in_file(path):
         return validate(Rig, read_toml(path))

@@ -17,7 +17,7 @@ _ON_THE_DISK = "Free some space on the disk, or replace a failing SD card."
 _TRY_AGAIN = "power, cable and address. `phloop check` tries it again."
 _FIND_OUT_WHY = (
     "Find out why first: a leak, a drifting probe, or new water. If the use is real, raise `daily_limit` and "
-    "restart. If it pumped into a beaker, use `phloop recount`."
+    "reload. If it pumped into a beaker, use `phloop recount`."
 )
 
 GROUPS = {
@@ -167,7 +167,7 @@ GROUPS = {
         ),
         "notify-url": Wording(
             "notify.urls: Apprise does not understand entry {detail}, or lacks a library for it",
-            "Correct that URL, test with `phloop notify`, and restart.",
+            "Correct that URL, test with `phloop notify`, and reload.",
         ),
         "process-ended": Wording(
             "the {device} is not running", "It restarts by itself. If it keeps ending, `journalctl` says why."
@@ -188,6 +188,23 @@ GROUPS = {
         "use-doubled": Wording(
             "the {device} used has doubled, {detail}; check the tube, the reagent, the probe and the water",
             "Test the pH with another meter. A worn tube or a weak reagent is counted but does not act.",
+        ),
+        "calibration-due": Wording(
+            "{device} is due for calibration; {detail}",
+            "Calibrate it in fresh buffers. Replace a probe whose slope keeps falling, or whose offset keeps growing.",
+            "run `phloop calibrate {device}`",
+        ),
+        "rig-changed": Wording(
+            "the rig file has changed, and this is not yet in force: {detail}",
+            "Run `phloop reload`, or undo the change.",
+        ),
+        "rig-needs-restart": Wording(
+            "the rig file has changed, and this needs a restart: {detail}",
+            "Restart phloop. Until then, none of the file's changes is in force.",
+        ),
+        "rig-file-bad": Wording(
+            "the rig file has changed, and cannot be read",
+            "`phloop check` says why. Mend it now: control goes on, but would not start again.",
         ),
     },
     "Normal stops": {

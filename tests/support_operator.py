@@ -19,8 +19,8 @@ STILL_TANK = {
 
 
 class Operator:
-    def __init__(self, open_rig, emulator):
-        self.emulator, self.runner, self.now = emulator, Runner(open_rig), open_rig.clock.now
+    def __init__(self, open_rig, emulator, rig_file=None):
+        self.emulator, self.runner, self.now = emulator, Runner(open_rig, rig_file=rig_file), open_rig.clock.now
         self._commands = Commands(self.runner)
 
     def ask(self, command="status", **fields):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 from phloop.firmware_py.laws import find_law
-from phloop.firmware_py.laws.base import Law, Learned
+from phloop.firmware_py.laws.base import Law, Learned, know
 from phloop.firmware_py.rig import Rig, load_rig
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import BadKey, in_file, under, validate
@@ -145,6 +145,12 @@ class Controller:
         if not self._law.new_batch():
             self._restarts = self.recoveries
             self._use(build_law(self.rig))
+
+    def use_rig(self, rig: Rig) -> None:
+        """The same tank and pumps, with other settings. If a reagent cannot reach its setpoint, nothing changes."""
+        know(rig)
+        self.rig = rig
+        self._law.use_band(rig.control.band)
 
     def learned(self) -> Learned | None:
         return self._law.learned(self.setpoint)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from phloop.firmware_py.rig.schedule import Entry
 
-DAYS_BACK = 3  # enough for the ramp before the one in force to have ended
+DAYS_BACK = 4  # from tomorrow; enough for the ramp before the one in force to have ended
 
 
 class Due(NamedTuple):
@@ -38,8 +38,8 @@ def batch_times(entries: Sequence[Entry]) -> list[tuple[float, Entry]]:
     return sorted(((entry.after, entry) for entry in entries if entry.after is not None), key=lambda pair: pair[0])
 
 
-def daily_times(entries: Sequence[Entry], today: date, zone: ZoneInfo | None) -> list[tuple[float, Entry]]:
-    """Unix times, for the last days and today. An hour that comes twice counts the first time."""
+def daily_times(entries: Sequence[Entry], last_day: date, zone: ZoneInfo | None) -> list[tuple[float, Entry]]:
+    """Unix times, for some days up to this one. An hour that comes twice counts the first time."""
     daily = sorted(((entry.at, entry) for entry in entries if entry.at is not None), key=lambda pair: pair[0])
     if not any(entry.dosing for _, entry in daily):  # then any entry that does not stop dosing must start it
         daily = [(at, entry.model_copy(update={"dosing": entry.dosing is None})) for at, entry in daily]
@@ -47,6 +47,6 @@ def daily_times(entries: Sequence[Entry], today: date, zone: ZoneInfo | None) ->
     for days_ago in range(DAYS_BACK + 1):
         for at, entry in reversed(daily):
             # An entry in the hour that summer time skips comes late, but never after the next.
-            later = min(datetime.combine(today - timedelta(days_ago), at, zone).timestamp(), later)
+            later = min(datetime.combine(last_day - timedelta(days_ago), at, zone).timestamp(), later)
             timed.append((later, entry))
     return timed[::-1]

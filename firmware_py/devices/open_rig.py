@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Protocol
 from phloop.firmware_py.devices.calibration import Calibrations, load_calibrations
 from phloop.firmware_py.devices.keeper_io import KeeperIo
 from phloop.firmware_py.devices.pump_locks import lock_pumps
-from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.device_list import check_wiring
 from phloop.firmware_py.signals import Io
@@ -43,13 +42,13 @@ class OpenRig:
     wait_until_ready: Callable[[], list[int]] = list  # gives the other processes that control depends on
     emulate: Callable[[dict[str, Any]], str] | None = None  # carry out an `emulate` command, and say what was done
 
-    def recalibrate(self) -> tuple[Reason, ...]:
-        """Put the stored calibrations in force. Gives a reason for each that no longer fits its device."""
+    def recalibrate(self) -> Calibrations:
+        """Put in force those of the stored calibrations that still fit their devices."""
         calibrations = self.load_calibrations().fitting(self.rig)
         self.io.calibrate(calibrations)
         for name, pump in self.rig.pumps.fitted().items():
             self.guard.use_curve(name, calibrations.curve(name, pump))
-        return calibrations.outdated
+        return calibrations
 
 
 @contextmanager

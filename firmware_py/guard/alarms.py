@@ -20,7 +20,7 @@ class Trouble:
     """It is alarming once it began `delay` ago, and was there for most of that time. Flickering does not hide it."""
 
     def __init__(self, now: float, delay: float) -> None:
-        self._began, self._delay = now, delay
+        self._began, self.delay = now, delay
         self._spells = deque([Spell(now, now)])
         self._seconds, self._present = 0.0, True
 
@@ -30,13 +30,13 @@ class Trouble:
             self._spells[-1].end = now
         elif present:
             self._spells.append(Spell(now, now))
-        self._present, window = present, now - self._delay
+        self._present, window = present, now - self.delay
         while self._spells and self._spells[0].end < window:
             old = self._spells.popleft()
             self._seconds -= old.end - old.start
         if not present or self._began > window:
             return False
-        return self._seconds - max(window - self._spells[0].start, 0.0) >= 0.5 * self._delay - 1e-6
+        return self._seconds - max(window - self._spells[0].start, 0.0) >= 0.5 * self.delay - 1e-6
 
     @property
     def is_forgotten(self) -> bool:
@@ -56,6 +56,11 @@ class Alarms:
     @property
     def is_quiet(self) -> bool:
         return not (self._troubles or self.raised)
+
+    def set_delay(self, delay: float) -> None:
+        self._delay = delay
+        for trouble in self._troubles.values():
+            trouble.delay = delay
 
     def update(self, now: float, troubles: Iterable[Reason], at_once: Iterable[Reason]) -> None:
         """`troubles` must first last for the delay."""

@@ -16,7 +16,7 @@ from phloop.firmware_py.guard.modes import CALIBRATION, OUT_OF_TANK, Memory, Mod
 from phloop.firmware_py.guard.no_effect import NoEffect
 from phloop.firmware_py.guard.pump import GuardedPump, planner_for, set_usage
 from phloop.firmware_py.guard.pump_curve import PumpCurve
-from phloop.firmware_py.guard.state import PUMP_NUMBERS, Calls, build_state, compile_calls
+from phloop.firmware_py.guard.state import PUMP_NUMBERS, Calls, build_state, compile_calls, set_limits
 from phloop.firmware_py.guard.usage import Usage
 from phloop.firmware_py.reasons import Reason, texts
 from phloop.firmware_py.rig import Rig
@@ -44,13 +44,10 @@ class Guard:
             name: GuardedPump(name, self._pump_states[name], each) for name, each in rig.pumps.fitted().items()
         }
         self._findings, self._modes = Findings(rig, self.bounds, self.pumps), Modes()
-        self._effects = {
-            name: NoEffect(SIGNS[name], litres_for_molar(rig, name), response_time, self.period, rig.control.band)
-            for name, response_time in self.bounds.response_times.items()
-        }
+        self._effects, self._excuse = self._new_watches()
         self._in_tank, self._looked_at = dict.fromkeys(self._effects, 0.0), math.nan
         self._alarms, self._unasked_stop = Alarms(rig.limits.alarm_delay), UnaskedStop()
-        self._excuse = Excuse(recovery=2.0 * max(self.bounds.response_times.values()))
+        self._is_attended = False
         self._mixer_run_on, self._mixes_until = rig.outputs.mixer.run_on if rig.outputs.mixer else 0.0, -math.inf
 
         self.mode = "auto"
@@ -67,6 +64,14 @@ class Guard:
         self._failed_sensors: list[Reason] = []
         self._other_alarms: tuple[Reason, ...] = ()
         self._hand_order: Order | None = None
+
+    def _new_watches(self) -> tuple[dict[str, NoEffect], Excuse]:
+        rig, times = self.rig, self.bounds.response_times
+        effects = {
+            name: NoEffect(SIGNS[name], litres_for_molar(rig, name), response_time, self.period, rig.control.band)
+            for name, response_time in times.items()
+        }
+        return effects, Excuse(recovery=2.0 * max(times.values()))
 
     @cached_property
     def _calls(self) -> Calls:
@@ -217,7 +222,7 @@ class Guard:
         if strayed and not excused and not self._modes.out_of_tank:
             troubles.append(strayed)
         has_had_reading = self._state.trust.settling.read_at > -math.inf
-        troubles += self._unasked_stop.trouble(self.mode, self.blocked_by, has_had_reading)
+        troubles += self._unasked_stop.trouble(self.mode, () if self._is_attended else self.blocked_by, has_had_reading)
         small = [Reason("pump-too-small", name) for name, effect in self._effects.items() if effect.overloaded]
         self._alarms.update(
             now, troubles, (*self._findings.alarms(found, self._readings or {}), *small, *self._other_alarms)
@@ -317,6 +322,29 @@ class Guard:
             modes.out_of_tank -= {CALIBRATION}
         modes.out_of_tank -= {device}
         self.end_hand_dose("its tube is back in the tank")
+
+    def set_limits(self, rig: Rig) -> None:
+        """Of a rig file that has been edited. Counts, faults, modes and timers stay."""
+        was, old, new = self.rig, bounds_of(self.rig), bounds_of(rig)
+        self.bounds = Bounds._make(b if a != b else kept for kept, a, b in zip(self.bounds, old, new, strict=True))
+        self.rig, self._findings = rig, Findings(rig, self.bounds, self.pumps)
+        set_limits(self._state, rig, self.bounds)
+        self._alarms.set_delay(rig.limits.alarm_delay)
+        if (old.response_times, was.control.band) != (new.response_times, rig.control.band):
+            self._watch_afresh()
+
+    def new_batch(self) -> None:
+        """The liquid is new, so what earlier doses did says nothing of it."""
+        self._watch_afresh()
+
+    def _watch_afresh(self) -> None:
+        before, (self._effects, self._excuse) = self._effects, self._new_watches()
+        for name, effect in self._effects.items():
+            effect.unproven = before[name].unproven
+
+    def set_attended(self, is_attended: bool) -> None:
+        """While someone is at work on a calibration, its hold is no cause for alarm."""
+        self._is_attended = is_attended
 
     def set_rest(self, why: Reason | None) -> None:
         """The schedule allows no dosing, or does again."""

@@ -18,7 +18,6 @@ CRUMB = 0.002  # of the daily limit; with less than this left, it counts as reac
 def set_up(state: Pump, pump: wiring.Pump, period: float) -> None:
     state.is_fitted, state.covered, state.wanted_at = True, math.inf, -math.inf
     daily, switching = state.daily, state.switching
-    daily.limit, daily.crumb = pump.daily_limit or math.inf, CRUMB * (pump.daily_limit or 0.0)
     daily.window, daily.lot = DAY, LOT
     switching.min_on, switching.min_off, switching.off_at = pump.min_on, pump.min_off, -math.inf
     state.planner = planner_for(pump, PumpCurve.nominal(pump), period)
@@ -54,7 +53,7 @@ class GuardedPump:
     """It can only be read. Volumes are in litres, and flows in L/s."""
 
     def __init__(self, name: str, state: Pump, pump: wiring.Pump) -> None:
-        self.name, self.max_flow, self.limit = name, pump.max_flow, pump.daily_limit or math.inf
+        self.name, self.max_flow = name, pump.max_flow
         self._state, self._daily, self._planner = state, state.daily, state.planner
 
     @property
@@ -84,6 +83,10 @@ class GuardedPump:
     def drawn(self) -> float:
         """From its bottle, since that was full."""
         return float(self._daily.drawn)
+
+    @property
+    def limit(self) -> float:
+        return float(self._daily.limit)
 
     @property
     def room(self) -> float:

@@ -26,35 +26,33 @@ def oldest_reading(rig: Rig) -> float:
 
 
 def build_state(rig: Rig, bounds: Bounds) -> guard.Guard:
-    period, limits = rig.control.period, rig.limits
-    state = guard.Guard(
-        period=period,
-        lease=LEASE_PERIODS * period,
-        restart_time=bounds.restart_time,
-        probe_timeout=bounds.probe_timeout,
-        ph_min=bounds.ph_min,
-        ph_max=bounds.ph_max,
-        alarm_low=math.nan if limits.alarm_low is None else limits.alarm_low,
-        alarm_high=math.nan if limits.alarm_high is None else limits.alarm_high,
-        alarm_margin=rig.control.band + MARGIN,
-        looked_at=math.nan,
-    )
+    period = rig.control.period
+    state = guard.Guard(period=period, lease=LEASE_PERIODS * period, looked_at=math.nan)
     trust, unknown = state.trust, dict.fromkeys(("last", "last_at", "before_spike"), math.nan)
     trust.ph = math.nan
-    trust.probes = Probes(fitted=len(tank_probes(rig)), spread=limits.probe_spread, oldest=oldest_reading(rig))
-    trust.jumps = Jumps(probe_lag=rig.probe.lag, max_jump=limits.max_jump or 0.0, **unknown)
-    trust.frozen = Frozen(frozen_time=bounds.frozen_time, ph=math.nan)
-    trust.settling = Settling(
-        seconds=bounds.settle_time,
-        first_wait=bounds.settle_time,
-        waits_at_start=True,
-        longest_gap=bounds.settle_time + state.lease,
-        until=-math.inf,
-        read_at=-math.inf,
-    )
+    trust.probes = Probes(fitted=len(tank_probes(rig)), oldest=oldest_reading(rig))
+    trust.jumps = Jumps(probe_lag=rig.probe.lag, **unknown)
+    trust.frozen = Frozen(ph=math.nan)
+    trust.settling = Settling(first_wait=bounds.settle_time, waits_at_start=True, until=-math.inf, read_at=-math.inf)
     for name, each in rig.pumps.fitted().items():
         pump.set_up(state.pumps[PUMP_NUMBERS[name]], each, period)
+    set_limits(state, rig, bounds)
     return state
+
+
+def set_limits(state: guard.Guard, rig: Rig, bounds: Bounds) -> None:
+    """All that a reload may change, and nothing that has been counted or seen."""
+    limits, trust = rig.limits, state.trust
+    state.restart_time, state.probe_timeout = bounds.restart_time, bounds.probe_timeout
+    state.ph_min, state.ph_max, state.alarm_margin = bounds.ph_min, bounds.ph_max, rig.control.band + MARGIN
+    state.alarm_low = math.nan if limits.alarm_low is None else limits.alarm_low
+    state.alarm_high = math.nan if limits.alarm_high is None else limits.alarm_high
+    trust.probes.spread, trust.jumps.max_jump = limits.probe_spread, limits.max_jump or 0.0
+    trust.frozen.frozen_time = bounds.frozen_time
+    trust.settling.seconds, trust.settling.longest_gap = bounds.settle_time, bounds.settle_time + state.lease
+    for name, each in rig.pumps.fitted().items():
+        daily = state.pumps[PUMP_NUMBERS[name]].daily
+        daily.limit, daily.crumb = each.daily_limit or math.inf, pump.CRUMB * (each.daily_limit or 0.0)
 
 
 class Calls(NamedTuple):

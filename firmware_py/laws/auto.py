@@ -168,6 +168,9 @@ class AutoLaw(Law):
     def recoveries(self) -> int:
         return int(self.state.bank.recoveries)
 
+    def use_band(self, band: float) -> None:
+        self.state.band = band
+
     def test_dose_wait(self) -> float | None:
         survey, horizon = self.state.survey, self.state.model.horizon
         if survey.stage != OPEN:

@@ -61,6 +61,9 @@ class Law:
         """The liquid is new. True if the law has allowed for that; otherwise it is replaced by a fresh one."""
         return False
 
+    def use_band(self, band: float) -> None:
+        """For a law that goes by `control.band`, which may be changed while it runs."""
+
     def test_dose_wait(self) -> float | None:
         """About how many more seconds it will watch a test dose; None if it is watching none."""
         return None

@@ -37,11 +37,22 @@ def refill(rig: Rig, pump: str, usage: Usage, litres: float | None) -> str:
     return f"the {pump} bottle holds {litres_left(bottle, usage.drawn) / ML:.6g} mL"
 
 
+def _bottles(rig: Rig) -> dict[str, float]:
+    return {name: pump.bottle for name, pump in rig.pumps.fitted().items() if pump.bottle}
+
+
 class BottleWatch:
     def __init__(self, guard: "Guard") -> None:
         self._guard = guard
-        self._bottles = {name: pump.bottle for name, pump in guard.rig.pumps.fitted().items() if pump.bottle}
+        self._bottles = _bottles(guard.rig)
         self._low_at: dict[str, float] = {}  # litres drawn; so a quieter day does not end the alarm, but a refill does
+
+    def use_rig(self, rig: Rig) -> None:
+        """A bottle that is added to the rig file starts full."""
+        before, self._bottles = self._bottles, _bottles(rig)
+        for name in self._bottles.keys() - before.keys():
+            self._guard.set_usage(name, Usage(self._guard.pumps[name].usage().lots))
+        self._low_at = {name: at for name, at in self._low_at.items() if self._bottles.get(name) == before[name]}
 
     def alarms(self) -> list[Reason]:
         alarms = []

@@ -5,13 +5,13 @@ import time
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Protocol
 
+from phloop.firmware_py.control.batch import batch_name
 from phloop.firmware_py.devices.open_rig import OpenRig
 from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.guard.modes import CALIBRATION
 from phloop.firmware_py.guard.usage import Usage
 from phloop.firmware_py.operator.bottles import refill
-from phloop.firmware_py.operator.calibration_hold import refuse_while_calibrating
-from phloop.firmware_py.reasons import Reason
+from phloop.firmware_py.operator.calibration_hold import CalibrationWatch, refuse_while_calibrating
 from phloop.firmware_py.state.daily_totals import Totals
 from phloop.firmware_py.state.folder import set_off
 from phloop.firmware_py.state.guard_record import GuardRecord
@@ -59,12 +59,17 @@ class Run(Protocol):
     controller: "Controller"
     record: GuardRecord
     history: HistoryQueue
-    outdated_calibrations: tuple[Reason, ...]
     scheduler: "Scheduler"
+    calibration: CalibrationWatch
 
     def totals(self) -> Totals: ...
 
     def status(self) -> Message: ...
+
+    def recalibrate(self) -> None: ...
+
+    def reload(self, path: object) -> list[str]:
+        """Put the edited rig file in force, and say what has changed."""
 
     def look(self) -> None:
         """Let the guard see the readings and the counts as they are now."""
@@ -78,6 +83,7 @@ class Commands:
         self._runner, self._guard, self._controller = runner, runner.open_rig.guard, runner.controller
         self._now = runner.open_rig.clock.now
         self._learned: tuple[float, Message] = (-math.inf, {})
+        self._reloaded: list[str] = []
         self._commands = {
             "setpoint": self._setpoint,
             "auto": self._auto,
@@ -91,7 +97,8 @@ class Commands:
             "batch": self._batch,
             "off": self._off,
             "reset": self._reset,
-            "reload-calibration": self._reload,
+            "reload": self._reload,
+            "reload-calibration": self._reload_calibration,
             "emulate": self._emulate,
         }
 
@@ -120,7 +127,7 @@ class Commands:
                 raise InputError(str(error)) from None
             finally:
                 runner.apply()
-        return runner.status()
+        return runner.status() | ({"reloaded": self._reloaded} if name == "reload" else {})
 
     def _learned_curve(self) -> Message:
         if time.monotonic() - self._learned[0] >= LEARNED_EVERY:
@@ -132,7 +139,8 @@ class Commands:
         setpoint = number(message, "setpoint")
         self._guard.check_setpoint(setpoint)
         self._controller.setpoint = setpoint
-        self._runner.record.keep_setpoint(self._controller.rig.control.setpoint, setpoint)
+        since = self._runner.scheduler.setpoint_since
+        self._runner.record.keep_setpoint(self._controller.rig.control.setpoint, setpoint, since)
         return f"setpoint {setpoint:g}"
 
     def _auto(self, message: Message) -> str:
@@ -172,6 +180,7 @@ class Commands:
 
     def _take_out(self, message: Message) -> str:
         self._guard.take_out(CALIBRATION)
+        self._runner.calibration.begin(self._now(), _text(message.get("device", "probe"), 40))
         return "hold for a calibration"
 
     def _put_back(self, message: Message) -> str:
@@ -204,11 +213,20 @@ class Commands:
         return text
 
     def _batch(self, message: Message) -> str:
-        if not self._runner.record.batch:
-            raise InputError("the rig file's schedule has no entry with `after`")
-        self._runner.scheduler.new_batch()
-        self._runner.record.changed()
-        return "a new batch has begun"
+        runner, name = self._runner, batch_name("" if message.get("name") is None else message["name"])
+        pause = 0.0 if message.get("pause_s") is None else number(message, "pause_s")
+        if pause:
+            refuse_while_calibrating(runner.open_rig.folder)
+            held = self._guard.modes.hold_until - self._now()
+            self._guard.hold(self._now(), max(pause, held) if pause > 0.0 else pause)
+            runner.history.log("batch-end", "run", runner.scheduler.batch.name, quietly=True)
+        runner.scheduler.new_batch(name, after_hold=bool(pause))
+        runner.record.keep_batch()
+        return f"hold for {format_duration(pause)}, for a refill" if pause else "a new batch has begun"
+
+    def _reload(self, message: Message) -> str:
+        self._reloaded = self._runner.reload(message.get("path"))
+        return f"reloaded the rig file: {_text('; '.join(self._reloaded), 4 * LONGEST_NOTE) or 'nothing has changed'}"
 
     def _off(self, message: Message) -> str:
         self._guard.switch_off()
@@ -228,8 +246,8 @@ class Commands:
         self._guard.reset()
         return "reset"
 
-    def _reload(self, message: Message) -> str:
-        self._runner.outdated_calibrations = self._runner.open_rig.recalibrate()
+    def _reload_calibration(self, message: Message) -> str:
+        self._runner.recalibrate()
         return "calibration reloaded"
 
     def _emulate(self, message: Message) -> str:

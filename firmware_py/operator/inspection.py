@@ -20,11 +20,13 @@ from phloop.firmware_py.rig.device_list import sensors_of
 from phloop.firmware_py.rig.wiring import PH_SENSORS
 from phloop.firmware_py.signals import Reading
 from phloop.firmware_py.state.folder import is_off
+from phloop.inputs.errors import InputError
 from phloop.inputs.units import DAY, ML_PER_MIN, format_duration, rounded
 from phloop.kernels.jit import COMPILED, LIBRARY_PROBLEM
 
 OK, WARNING, PROBLEM = "ok", "warning", "problem"
-OLD_CALIBRATION = 30 * DAY
+OLD_CALIBRATION = 30 * DAY  # without `probe.calibrate_every`
+NOT_IN_FORCE = "running controller"
 _SHOWN = {"temperature": ("C", 1.0), "level": ("m", 1.0), "flow": ("mL/min", ML_PER_MIN)}
 
 
@@ -67,7 +69,8 @@ def of_sensors(rig: Rig, readings: Mapping[str, Reading], calibrations: Calibrat
             yield Finding(PROBLEM, name, f"{volts}pH {value:.4g} is impossible; check its keys and its cable")
         if calibration := calibrations.probe(name, sensor.wiring):
             age = max(time.time() - calibration.at, 0.0)
-            old = [f"calibrated {format_duration(age)} ago; run `phloop calibrate {name}`"] * (age > OLD_CALIBRATION)
+            is_due = age > (rig.probe.calibrate_every or OLD_CALIBRATION)
+            old = [f"calibrated {format_duration(age)} ago; run `phloop calibrate {name}`"] * is_due
             yield Finding(OK, name, f"calibrated: {describe(calibration)}")
             yield from (Finding(WARNING, name, text) for text in (*calibration.warnings, *old))
 
@@ -75,6 +78,21 @@ def of_sensors(rig: Rig, readings: Mapping[str, Reading], calibrations: Calibrat
 def of_controller(status: Mapping[str, Any]) -> Iterator[Finding]:
     yield from (Finding(PROBLEM, "controller", text) for text in status["faults"])
     yield from (Finding(WARNING, "controller", text) for text in status["blocked_by"] if text not in status["faults"])
+    for reason in status["reasons"]:
+        if reason["code"] in ("rig-changed", "rig-needs-restart"):
+            yield Finding(WARNING, NOT_IN_FORCE, f"{reason['text']}. {reason['remedy']}")
+
+
+def of_notify(rig: Rig) -> Iterator[Finding]:
+    """Nothing is sent."""
+    for number, url in enumerate(rig.notify.urls if rig.notify else (), 1):
+        from phloop.firmware_py.operator.message_service import Service  # Apprise is slow to load
+
+        try:
+            Service(number, url)
+        except InputError as error:
+            hint = "; for a web hook write json:// or form:// in place of http://" * url.lower().startswith("http")
+            yield Finding(PROBLEM, "messages", f"{error}{hint}")
 
 
 def of_idle_devices(rig: Rig, devices: Devices) -> Iterator[Finding]:

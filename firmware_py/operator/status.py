@@ -75,5 +75,11 @@ def guard_status(guard: Guard, now: float, advice: Sequence[Reason] = (), is_run
 def stored_status(rig: Rig, folder: Path) -> dict[str, Any]:
     """What the next start would find."""
     guard = Guard(rig)
-    setpoint = GuardRecord(folder, guard, 0.0).setpoint(rig.control.setpoint)
-    return guard_status(guard, 0.0, is_running=False) | {"name": rig.name, "ph": None, "setpoint": setpoint}
+    record = GuardRecord(folder, guard, 0.0)
+    batch = {"name": record.batch.name, "age_s": None if record.batch.is_awaited else -record.batch.began}
+    return guard_status(guard, 0.0, is_running=False) | {
+        "name": rig.name,
+        "ph": None,
+        "setpoint": record.setpoint(rig.control.setpoint),
+        "batch": batch if record.batch.name or record.batch.is_awaited else None,
+    }

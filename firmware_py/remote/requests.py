@@ -20,11 +20,12 @@ FIELDS = {
     "stop": (),
     "reset": (),
     "refill": ("pump",),
-    "batch": (),
+    "batch": ("name", "pause_s"),
+    "reload": (),
     "note": ("text",),
     "emulate": ("action", "ph"),
 }
-OPTIONAL = ("ph",)
+OPTIONAL = ("ph", "name", "pause_s")
 
 
 def check_fields(name: str, fields: Mapping[str, Any]) -> None:

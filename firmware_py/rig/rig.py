@@ -125,8 +125,12 @@ class Rig(Table):
                 raise BadKey(f"interlocks.{name}.sensor", f"needs [sensors.{interlock.sensor}]")
         check_schedule(self.schedule)
         find_zone(self.timezone)
-        for setpoint in self.setpoints:
-            self.limits.check(setpoint)
+        self.limits.check(self.control.setpoint)
+        for number, entry in enumerate(self.schedule, 1):
+            try:
+                self.limits.check(self.control.setpoint if entry.setpoint is None else entry.setpoint)
+            except BadKey as error:
+                raise BadKey(f"schedule.{number}.setpoint", f"is outside the limits; {error}") from None
         for name, pump in self.pumps.fitted().items():
             if pump.min_dose > pump.max_flow * period:
                 needed = format_duration(pump.min_dose / pump.max_flow)

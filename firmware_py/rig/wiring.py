@@ -69,6 +69,7 @@ class Sensor(Device):
 
 class Probe(Sensor):
     lag: Duration = Field(default=5.0, ge=0.0, le=3600.0)
+    calibrate_every: Duration | None = Field(default=None, gt=0.0)  # for every pH probe of the rig
 
 
 class Sensors(Table):

@@ -12,17 +12,17 @@ LONGEST_LINE, MOST_WAITING = 600, 100  # so that, escaped, a line fits one atomi
 
 class Outbox:
     def __init__(self, messenger: Supervised | None) -> None:
-        self._messenger = messenger
+        self.messenger = messenger
         self._waiting: deque[bytes] = deque(maxlen=MOST_WAITING)
 
     def send(self, wall: float, text: str, is_urgent: bool) -> None:
-        if self._messenger:
+        if self.messenger:
             self._waiting.append(
                 json.dumps([wall, text[:LONGEST_LINE], is_urgent], ensure_ascii=False).encode(errors="replace") + b"\n"
             )
 
     def push(self) -> None:
-        process = self._messenger and self._messenger.process
+        process = self.messenger and self.messenger.process
         if self._waiting and process and process.stdin:
             with suppress(OSError):  # full, or dead and soon restarted
                 os.set_blocking(process.stdin.fileno(), False)

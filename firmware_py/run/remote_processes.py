@@ -4,6 +4,8 @@ import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +13,7 @@ from typing import Any, NamedTuple
 from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.remote.web.address import check_address
 from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.system.side_process import Supervised
 
 NICENESS = 10
 MESSENGER = "messenger"
@@ -43,6 +46,40 @@ class RemoteProcess(NamedTuple):
         return process
 
 
+def plan_messenger(rig: Rig) -> RemoteProcess | None:
+    if not rig.notify:
+        return None
+    where, arguments = f"{len(rig.notify.urls)} of notify.urls", (rig.name, rig.notify.urls, rig.timezone)
+    return RemoteProcess(MESSENGER, where, "phloop.firmware_py.remote.messages", arguments, patience=15.0)
+
+
+class Remotes:
+    """Those that are running. The messenger is replaced when its settings are reloaded."""
+
+    def __init__(self, planned: Sequence[RemoteProcess], background: Executor) -> None:
+        self._planned, self._background = {each.name: each for each in planned}, background
+        self._running = {each.name: Supervised(each.name, each.start, each.problem) for each in planned}
+
+    def __iter__(self) -> Iterator[Supervised]:
+        return iter(self._running.values())
+
+    @property
+    def messenger(self) -> Supervised | None:
+        return self._running.get(MESSENGER)
+
+    def use_rig(self, rig: Rig) -> None:
+        if (planned := plan_messenger(rig)) == self._planned.get(MESSENGER):
+            return
+        if old := self._running.pop(MESSENGER, None):  # it may still be sending
+            self._background.submit(old.close, self._planned.pop(MESSENGER).patience)
+        if planned:
+            self._planned[MESSENGER], self._running[MESSENGER] = planned, Supervised(MESSENGER, planned.start)
+
+    def close(self) -> None:
+        for each in reversed(self._running.values()):
+            each.close(max(planned.patience for planned in self._planned.values()))
+
+
 def plan_remote_processes(rig: Rig, state_dir: Path, web: str | None) -> list[RemoteProcess]:
     """Those that are asked for. Bad settings raise InputError here, before anything doses."""
     remotes = []
@@ -59,8 +96,4 @@ def plan_remote_processes(rig: Rig, state_dir: Path, web: str | None) -> list[Re
     if server := rig.modbus_server:
         where = f"{server.listen}, {'writable' if server.writable else 'read-only'}"
         remotes.append(RemoteProcess("Modbus server", where, "phloop.firmware_py.remote.modbus", (server, state_dir)))
-    if rig.notify:
-        where = f"{len(rig.notify.urls)} of notify.urls"
-        arguments = rig.name, rig.notify.urls, rig.timezone
-        remotes.append(RemoteProcess(MESSENGER, where, "phloop.firmware_py.remote.messages", arguments, patience=15.0))
-    return remotes
+    return [*remotes, *filter(None, [plan_messenger(rig)])]

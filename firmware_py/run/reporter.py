@@ -7,12 +7,14 @@ from datetime import datetime
 from typing import Any
 
 from phloop.firmware_py.control.controller import Controller
+from phloop.firmware_py.devices.calibration import Calibrations
 from phloop.firmware_py.devices.open_rig import OpenRig
 from phloop.firmware_py.operator.advice import SAMPLE_EVERY, Advice
 from phloop.firmware_py.operator.bottles import BottleWatch
 from phloop.firmware_py.operator.news import QUIET, News
 from phloop.firmware_py.operator.summary import Summary
 from phloop.firmware_py.reasons import Reason
+from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.schedule import find_zone
 from phloop.firmware_py.run.outbox import Outbox
 from phloop.firmware_py.run.remote_processes import MESSENGER
@@ -58,6 +60,18 @@ class Reporter:
             marker.write_text(hour)
         self.tell("Restarted after a power cut or a crash")
 
+    def use_rig(self, rig: Rig, messenger: Supervised | None) -> None:
+        self._rig = self.advice.rig = rig
+        self._zone, self._outbox.messenger = find_zone(rig.timezone), messenger
+        self.bottles.use_rig(rig)
+        self.count()
+        if self._is_summary_time(self._looked):
+            self._summed_up = self._looked.date()
+        self._advise_at = -math.inf
+
+    def use_calibrations(self, calibrations: Calibrations) -> None:
+        self.advice.calibrations, self._advise_at = calibrations.probes, -math.inf
+
     def tell(self, text: str, is_urgent: bool = False) -> None:
         self._outbox.send(self._clock.wall(), text, is_urgent)
 
@@ -89,7 +103,7 @@ class Reporter:
         self._advise_at = now + SAMPLE_EVERY
         learned = self._controller.learned() if self._rig.control.law == "auto" else None
         timing = (learned.dead_time, learned.probe_lag) if learned else (None, None)
-        advice = self.advice.follow(*timing, self.totals.days)
+        advice = self.advice.follow(*timing, self.totals.days, self._clock.wall())
         for each in advice:
             self.tell(f"Advice: {each.text}")
         return advice

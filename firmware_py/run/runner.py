@@ -4,9 +4,12 @@ import gc
 import math
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Any
 
+from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.control.loop import Loop
 from phloop.firmware_py.control.scheduler import Scheduler
@@ -15,13 +18,15 @@ from phloop.firmware_py.devices.open_rig import OpenRig
 from phloop.firmware_py.guard.bounds import LONGEST_HOLD
 from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.guard.modes import CALIBRATION
-from phloop.firmware_py.operator.calibration_hold import PROBE_LAGS
+from phloop.firmware_py.operator.calibration_hold import CalibrationWatch
 from phloop.firmware_py.operator.commands import Commands
+from phloop.firmware_py.operator.rig_watch import RigWatch
 from phloop.firmware_py.operator.status import guard_status, hand_status, interlock_status
 from phloop.firmware_py.reasons import Reason
-from phloop.firmware_py.run.remote_processes import MESSENGER, RemoteProcess
+from phloop.firmware_py.rig.changes import RigFile, describe_change, with_keys
+from phloop.firmware_py.run.remote_processes import RemoteProcess, Remotes
 from phloop.firmware_py.run.reporter import Reporter
-from phloop.firmware_py.signals import Tick
+from phloop.firmware_py.signals import Senses, Tick
 from phloop.firmware_py.state.command_socket import Server
 from phloop.firmware_py.state.daily_totals import Totals
 from phloop.firmware_py.state.folder import is_off
@@ -33,9 +38,9 @@ from phloop.firmware_py.state.releases import ReleaseLog
 from phloop.firmware_py.state.rig_copy import remember_rig
 from phloop.firmware_py.system.clock import SimulatedClock
 from phloop.firmware_py.system.garbage import collector_paused
-from phloop.firmware_py.system.side_process import Supervised
 from phloop.firmware_py.system.stop_signals import on_signals
 from phloop.firmware_py.system.systemd import notify
+from phloop.inputs.errors import InputError
 from phloop.inputs.units import ML, rounded
 from phloop.kernels.jit import COMPILED
 
@@ -51,7 +56,11 @@ class Runner:
     compiled = COMPILED
 
     def __init__(
-        self, open_rig: OpenRig, remotes: Sequence[RemoteProcess] = (), say: Callable[[str], object] = str
+        self,
+        open_rig: OpenRig,
+        remotes: Sequence[RemoteProcess] = (),
+        say: Callable[[str], object] = str,
+        rig_file: RigFile | None = None,
     ) -> None:
         self.open_rig, self.guard, self.now = open_rig, open_rig.guard, open_rig.clock.now
         self._fast = isinstance(open_rig.clock, SimulatedClock)
@@ -62,37 +71,33 @@ class Runner:
         self.record = GuardRecord(open_rig.folder, self.guard, self.now())
         self.controller.setpoint = self.record.setpoint(self.controller.setpoint)
         self.history = HistoryQueue(open_rig.folder, self._period, open_rig.clock.wall, say, waits=self._fast)
-        self._log, self.outdated_calibrations = GuardLog(self.history), open_rig.recalibrate()
         self._releases = ReleaseLog(self.history.log)
-        self._remotes = [Supervised(remote.name, remote.start, remote.problem) for remote in remotes]
-        self._patience_at_end = max((remote.patience for remote in remotes), default=0.0)
-        messenger = next((remote for remote in self._remotes if remote.name == MESSENGER), None)
-        self._reporter = Reporter(open_rig, self.controller, messenger, self.record.crashed, self.status)
-        self.scheduler = Scheduler(self.controller, self.guard, open_rig.clock, self.record.batch)
+        self._log, self._background = GuardLog(self.history), ThreadPoolExecutor(1, "reload")
+        self._remotes = Remotes(remotes, self._background)
+        self._reporter = Reporter(open_rig, self.controller, self._remotes.messenger, self.record.crashed, self.status)
+        self.recalibrate()
+        self.calibration = CalibrationWatch(open_rig.rig, open_rig.folder)
+        self._watch = RigWatch(rig_file) if rig_file else None
+        self.scheduler = Scheduler(self.controller, self.guard, open_rig.clock, self.record.batch, self._on_batch)
+        self.scheduler.keep_setpoint(self.record.setpoint_since)
         self.loop = Loop(self.controller, self.guard, open_rig.io, self, self.scheduler)
         self.tick: Tick | None = None
         self.problems: list[str] = []  # pumps that could not be confirmed off at the end
         self._chores_at = self._fed_at = self._save_at = -math.inf
         self._recoveries, self._missed = self.controller.recoveries, 0
         self._writer_trouble = -math.inf
-        self._in_buffer_until = -math.inf  # until then the probe may show a buffer, which is not the tank's history
+        self._seen = -math.inf, math.nan, Senses({}, {})  # the latest moment, pH and senses that are shown
         self._hand: HandDose | None = None  # the latest
         self._driven: tuple[str, HandDose | None] = ("auto", None)  # the mode that the pumps were last told of
 
-    def run(
-        self,
-        duration: float = math.inf,
-        after_tick: Callable[[Tick], None] | None = None,
-        table: dict[str, Any] | None = None,
-    ) -> None:
-        """Until the time is up, a signal comes or `loop.stop` is called. `table` is the rig file, to be remembered."""
+    def run(self, duration: float = math.inf, after_tick: Callable[[Tick], None] | None = None) -> None:
+        """Until the time is up, a signal comes or `loop.stop` is called."""
         open_rig, history = self.open_rig, self.history
 
         def recorded(tick: Tick) -> None:
             self.tick = tick
-            if CALIBRATION in self.guard.modes.out_of_tank:
-                self._in_buffer_until = tick.time + PROBE_LAGS * open_rig.rig.probe.lag
-            history.add(tick._replace(ph=math.nan) if tick.time <= self._in_buffer_until else tick)
+            self._show(tick.time, tick.senses)
+            history.add(tick._replace(ph=math.nan) if self.calibration.in_buffer(tick.time) else tick)
             self.record.keep(tick.time, self._patience if self._fast or self.guard.faults else 0.0)
             self._follow_guard(tick.time)
             self._follow_loop(tick.time)
@@ -102,15 +107,15 @@ class Runner:
         with ExitStack() as stack:
             stack.enter_context(on_signals(self.loop.stop))
             stack.callback(history.close)
-            for remote in self._remotes:
-                stack.callback(remote.close, self._patience_at_end)
+            stack.callback(self._background.shutdown)
+            stack.callback(self._remotes.close)
             open_rig.wait_until_ready()
             self.record.open(self.now())
             stack.callback(self._finish)
             self._server = stack.enter_context(closing(Server(open_rig.folder, Commands(self).answer)))
             how = "compiled" if COMPILED else "interpreted, without Numba"
             history.log("start", "run", f"started with law {open_rig.rig.control.law}, {how}")
-            remembered = remember_rig(open_rig.folder, table, open_rig.emulate is not None) if table else ""
+            remembered = self._remember(self._watch.in_force) if self._watch else ""
             crash = "the last run ended in a power cut or a crash" if self.record.crashed else ""
             for text in filter(None, (crash, self._resumed, remembered)):
                 history.log("system", "run", text)
@@ -119,6 +124,48 @@ class Runner:
             notify("READY=1")
             with collector_paused():
                 self.loop.run(duration, recorded)
+
+    def _remember(self, rig_file: RigFile) -> str:
+        return remember_rig(self.open_rig.folder, rig_file.table, self.open_rig.emulate is not None)
+
+    def _show(self, now: float, senses: Senses) -> None:
+        self._seen = now, self.guard.ph, senses
+        self.guard.set_attended(self.calibration.follow(now, CALIBRATION in self.guard.modes.out_of_tank))
+
+    def _on_batch(self, batch: Batch) -> None:
+        self.history.log("batch", "run", batch.name, quietly=True)
+        self.history.send("learned", learned_state(self.controller))
+        self.record.keep_batch()
+
+    def recalibrate(self) -> None:
+        calibrations = self.open_rig.recalibrate()
+        self._outdated_calibrations = calibrations.outdated
+        self._reporter.use_calibrations(calibrations)
+
+    def reload(self, path: object) -> list[str]:
+        if not self._watch:
+            raise InputError("this controller has no rig file")
+        before = self._watch.in_force
+        if path and Path(str(path)).resolve() != before.path.resolve():
+            raise InputError(f"this controller runs {before.path}, not {path}")
+        (edited, keys), was = self._watch.edited(), self.controller.rig
+        rig = with_keys(was, edited.rig, keys)
+        self.controller.use_rig(rig)  # first, as only this can refuse
+        self.guard.set_limits(rig)
+        self.record.follow_rig(self.now())
+        self.scheduler.use_rig(rig)
+        if rig.setpoints != was.setpoints:
+            self.record.forget_setpoint()
+            self.scheduler.keep_setpoint(None)
+        if len(rig.setpoints) == 1 or self.scheduler.is_overridden:
+            self.controller.setpoint = self.record.setpoint(rig.control.setpoint)
+        self.scheduler.follow()
+        self._remotes.use_rig(rig)
+        self._reporter.use_rig(rig, self._remotes.messenger)
+        self._watch.accept(edited)
+        self._background.submit(self._remember, edited)
+        self.look()
+        return [describe_change(key, before.table, edited.table) for key in keys]
 
     def _finish(self) -> None:
         notify("STOPPING=1")
@@ -138,14 +185,16 @@ class Runner:
         alarms = [self.record.problem, Reason("history-unrecorded") if unrecorded else None]
         alarms += [remote.problem for remote in self._remotes]
         self.guard.set_other_alarms(
-            (*filter(None, alarms), *self.outdated_calibrations, *self._reporter.bottles.alarms())
+            (*filter(None, alarms), *self._outdated_calibrations, *self._reporter.bottles.alarms())
         )
 
     def status(self) -> dict[str, Any]:
         guard, tick, rig = self.guard, self.tick, self.controller.rig
         assert tick, "commands are served only after the first tick"
-        now, readings = self.now(), tick.senses.readings
-        return guard_status(guard, now, tuple(self._reporter.advice.given.values())) | {
+        now, (read_at, ph, senses) = self.now(), self._seen
+        advice = (*self._reporter.advice.given.values(), *(self._watch.advice() if self._watch else ()))
+        readings, is_dosing = senses.readings, guard.mode == "auto" and not guard.rest and ph == ph
+        return guard_status(guard, now, advice) | {
             "name": rig.name,
             "law": rig.control.law,
             "emulated": self.open_rig.emulate is not None,
@@ -154,9 +203,12 @@ class Runner:
             "period_s": rig.control.period,
             "tick_age_s": now - tick.time,
             "missed_ticks": self.loop.missed,
-            "ph": tick.ph,
-            "in_buffer": tick.time <= self._in_buffer_until,
+            "ph": ph,
+            "in_buffer": self.calibration.in_buffer(read_at),
+            "test_dose_wait_s": self.controller.test_dose_wait_s if is_dosing else None,
+            "batch": self.scheduler.batch_status(),
             "setpoint": self.controller.setpoint,
+            "band": rig.control.band,
             "setpoint_min": guard.bounds.ph_min,
             "setpoint_max": guard.bounds.ph_max,
             "manual_max_s": rig.limits.manual_time,
@@ -164,7 +216,7 @@ class Runner:
             "schedule": self.scheduler.status(),
             "mixing": guard.is_mixing if rig.outputs.mixer else None,
             "discharge": self.loop.permit and self.loop.permit.status(now),
-            "interlocks": interlock_status(rig, tick.senses),
+            "interlocks": interlock_status(rig, senses),
             "by_hand": self._hand and hand_status(self._hand),
             "temperature_c": readings["temperature"].value if "temperature" in readings else None,
             "readings": {name: reading._asdict() for name, reading in readings.items()},
@@ -177,6 +229,7 @@ class Runner:
     def look(self) -> None:
         senses = self.open_rig.io.sense()
         self.guard.observe(self.now(), senses, self.controller.setpoint)
+        self._show(self.now(), senses)
 
     def apply(self) -> None:
         """After a command: start or stop the pumps now, not at the next tick, and store what it changed."""
@@ -193,6 +246,7 @@ class Runner:
                 ended.measure(self.now(), guard.pumps[ended.pump])
             self._follow_guard(self.now())
         self.record.keep(self.now(), self._patience)
+        self._follow_reporter(self.now())
 
     @property
     def _patience(self) -> float:
@@ -211,6 +265,9 @@ class Runner:
         self._log.follow(guard, now)
         if permit := self.loop.permit:
             self._releases.follow(now, guard.ph, "" if permit.is_open else permit.why)
+        self._follow_reporter(now)
+
+    def _follow_reporter(self, now: float) -> None:
         for advice in self._reporter.follow(now):
             self.history.log("note", "run", f"advice: {advice.text}")
         self._note_other_alarms()
@@ -220,6 +277,8 @@ class Runner:
         if self.controller.recoveries > self._recoveries:
             self._recoveries = self.controller.recoveries
             history.report("system", "run", "the law threw away an estimate that went bad", now)
+        if self.scheduler.setpoint_since is not None and not self.scheduler.is_overridden:
+            self.record.forget_setpoint()
         if self.loop.missed > self._missed:
             self._missed = self.loop.missed
             history.report("system", "run", "a tick overran its period; the ticks that it hid were skipped", now)
@@ -261,7 +320,9 @@ class Runner:
                 self.look()
                 self.apply()
                 continue
-            due = min(io.service(clock.now()), moment, hand.ends_at if hand else math.inf)
+            if clock.now() >= self.calibration.look_at:
+                self.look()
+            due = min(io.service(clock.now()), moment, self.calibration.look_at, hand.ends_at if hand else math.inf)
             spare = due - clock.now() - QUIET
             if not self._fast and spare >= 0.001:
                 self._server.serve(min(spare, CHORES_EVERY))

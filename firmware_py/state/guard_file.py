@@ -39,7 +39,8 @@ def boot() -> tuple[str, float]:
 class Stored(Memory):
     """It keeps a pump's usage whether or not the rig file still has that pump."""
 
-    setpoints: list[float] = field(default_factory=list)  # the rig file's, and the one an operator put in its place
+    # The rig file's, the one that an operator put in its place, and with a schedule the moment of the entry then due.
+    setpoints: list[float] = field(default_factory=list)
     batch: Batch | None = None
     running: bool = False  # found true at a start, it means a crash or a power cut
 
@@ -83,6 +84,7 @@ def load(folder: Path, now: float) -> Stored:
     if batch := saved.get("batch"):
         is_dated = bool(this_boot) and batch.get("dated_in") == this_boot
         stored.batch = Batch(written_at - batch["age"], batch["began_wall"], is_dated)
+        stored.batch.name, stored.batch.is_awaited = batch.get("name", ""), batch.get("is_awaited", False)
     for name, lots in saved["lots"].items():
         counting = [Lot(written_at + left, litres) for left, litres in lots if written_at + left > now]
         stored.usage[name] = usage = Usage(counting, saved.get("drawn", {}).get(name, 0.0))
@@ -92,7 +94,8 @@ def load(folder: Path, now: float) -> Stored:
 
 
 def _batch(batch: Batch, now: float, this_boot: str) -> dict[str, Any]:
-    return {"age": now - batch.began, "began_wall": batch.began_wall, "dated_in": this_boot if batch.is_dated else None}
+    dates = {"began_wall": batch.began_wall, "dated_in": this_boot if batch.is_dated else None}
+    return {"age": now - batch.began, **dates, "name": batch.name, "is_awaited": batch.is_awaited}
 
 
 def snapshot(stored: Stored, now: float, reserves: Mapping[str, float]) -> dict[str, Any]:

@@ -28,22 +28,39 @@ class GuardRecord:
         self._folder, self._guard = folder, guard
         self._stored = stored = guard_file.load(folder, now)
         self.crashed, stored.running = stored.running, True
-        # A batch starts with the first run that has a profile to follow.
-        has_profile = any(entry.after is not None for entry in guard.rig.schedule)
-        stored.batch = self.batch = (stored.batch or Batch(now)) if has_profile else None
+        self.batch = stored.batch or Batch(now)
         guard.restore(now, stored)
-        self._reserves = {}
-        for name, pump in guard.pumps.items():
-            if math.isfinite(pump.limit):
-                self._reserves[name] = Reserve(pump, guard.period)
-                guard.cover(name, 0.0)
-        self._step = min(guard.bounds.frozen_time, *guard.bounds.response_times.values()) / TIMER_STEPS
+        self._reserves: dict[str, Reserve] = {}
         self._disk = ThreadPoolExecutor(1, "guard record")
         self._writing: Future[None] | None = None
         self._covering: dict[str, float] = {}  # what the write in progress will cover
         self._written: object = None
         self._due = -math.inf
         self.problem: Reason | None = None
+        self.follow_rig(now)
+
+    def follow_rig(self, now: float) -> None:
+        """Take up the limits and the schedule that the guard has now."""
+        guard = self._guard
+        for name, pump in guard.pumps.items():
+            if not math.isfinite(pump.limit):
+                self._reserves.pop(name, None)
+                self._covering.pop(name, None)
+                guard.cover(name, math.inf)
+            elif name not in self._reserves:
+                self._reserves[name] = Reserve(pump, guard.period)
+                guard.cover(name, pump.committed)
+        self._step = min(guard.bounds.frozen_time, *guard.bounds.response_times.values()) / TIMER_STEPS
+        # Unless somebody has begun one, a batch starts with the first run that has a profile to follow.
+        has_batch = self.batch.name or self.batch.is_awaited or any(e.after is not None for e in guard.rig.schedule)
+        if has_batch and not self._stored.batch:
+            self.batch.began, self.batch.began_wall = now, None
+        self._stored.batch = self.batch if has_batch else None
+        self.changed()
+
+    def keep_batch(self) -> None:
+        self._stored.batch = self.batch
+        self.changed()
 
     def setpoint(self, in_file: float) -> float:
         """An operator's setpoint holds until the one in the rig file is changed."""
@@ -52,11 +69,19 @@ class GuardRecord:
             return in_file
         return min(max(self._stored.setpoints[1], self._guard.bounds.ph_min), self._guard.bounds.ph_max)
 
-    def keep_setpoint(self, in_file: float, chosen: float) -> None:
-        self._stored.setpoints = [in_file, chosen]
+    @property
+    def setpoint_since(self) -> float | None:
+        """The schedule's entry that was due when an operator chose the setpoint."""
+        return next(iter(self._stored.setpoints[2:]), None)
+
+    def keep_setpoint(self, in_file: float, chosen: float, since: float | None = None) -> None:
+        self._stored.setpoints = [in_file, chosen, *([] if since is None else [since])]
+
+    def forget_setpoint(self) -> None:
+        self._stored.setpoints = []
 
     def changed(self) -> None:
-        """A count was corrected, a bottle refilled or a batch begun."""
+        """A count was corrected, or a bottle refilled."""
         self._written = None
 
     def keep(self, now: float, patience: float = 0.0) -> None:
@@ -71,7 +96,7 @@ class GuardRecord:
             modes.hold_until,
             modes.out_of_tank,
             self._stored.setpoints,
-            self.batch and self.batch.began_wall,
+            self.batch.began_wall,
         )
         reserves_due = [reserve.follow(now, in_auto) for reserve in self._reserves.values()]
         if any(reserves_due) or self._timers_due() or facts != self._written or now >= self._due:

@@ -65,10 +65,11 @@ class HistoryQueue:
         if len(self._rows) >= BATCH:
             self.push()
 
-    def log(self, kind: str, source: str, text: str) -> None:
+    def log(self, kind: str, source: str, text: str, quietly: bool = False) -> None:
         self.send("event", (self._wall(), kind, source, text))
         self.push()
-        self._say(text if source in ("guard", "run") else f"{source}: {text}")
+        if not quietly:
+            self._say(text if source in ("guard", "run") else f"{source}: {text}")
 
     def report(self, kind: str, source: str, text: str, now: float) -> bool:
         """Log what may repeat without end, such as a loose wire's comings and goings. Says whether it was logged."""

@@ -7,12 +7,14 @@ import signal
 import statistics
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from phloop.inputs.errors import RunError
 from phloop.sim.plant.scenario import Scenario
 from phloop.sim.runs.hindsight import simulation
 
@@ -53,8 +55,15 @@ def run_varied(scenario: Scenario, laws: Sequence[str], seeds: Sequence[int]) ->
     jobs = [(seed, law) for seed in seeds for law in laws]
     workers = min(multiprocessing.cpu_count(), len(jobs))
     # Workers leave Ctrl-C to the parent, which ends them.
-    with multiprocessing.get_context("spawn").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        yield from pool.imap(partial(_run, scenario), jobs)
+    spawn, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
+    with ProcessPoolExecutor(workers, spawn, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        try:
+            yield from pool.map(partial(_run, scenario), jobs)
+        except BrokenProcessPool:
+            raise RunError("a worker process died in mid-run; is memory short, or does a law crash?") from None
+        finally:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
 
 
 def digest(rows: Sequence[Row]) -> Row:

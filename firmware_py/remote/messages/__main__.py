@@ -10,9 +10,9 @@ import time
 from contextlib import suppress
 from datetime import datetime
 
+from phloop.firmware_py.operator.message_service import Service
 from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.remote.messages.mailbox import Mailbox
-from phloop.firmware_py.remote.messages.service import Service
 from phloop.firmware_py.remote.process import report
 from phloop.firmware_py.rig.schedule import find_zone
 from phloop.inputs.errors import InputError

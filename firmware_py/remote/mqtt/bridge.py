@@ -34,7 +34,7 @@ URGENT = ("setpoint", "mode", "blocked_by", "alarms", "faults", "mixing", "inter
 
 
 def parse_command(name: str, payload: bytes) -> dict[str, Any]:
-    """The fields of a command: a JSON object, nothing, or the bare value of its only field."""
+    """The fields of a command: a JSON object, nothing, or the bare value of its first field."""
     if name not in COMMANDS:
         raise InputError(f"there is no such command; {suggest(name, COMMANDS)}")
     if name == "stop":
@@ -45,7 +45,7 @@ def parse_command(name: str, payload: bytes) -> dict[str, Any]:
         value = json.loads(payload.strip() or "{}")
     except (ValueError, RecursionError):
         raise InputError("it is not valid JSON") from None
-    fields = value if isinstance(value, dict) else dict.fromkeys(FIELDS[name] or ("value",), value)
+    fields = value if isinstance(value, dict) else dict.fromkeys(FIELDS[name][:1] or ("value",), value)
     check_fields(name, fields)
     return fields
 

@@ -97,8 +97,6 @@ def discovery_messages(settings: Mqtt, status: Mapping[str, Any]) -> dict[str, s
         absent.add("binary_sensor/interlock")
     if not status["schedule"]:
         absent.add("binary_sensor/schedule")
-    if not status["schedule"] or status["schedule"]["batch_s"] is None:
-        absent.add("button/batch")
     if "temperature" not in status["readings"]:
         absent.add("sensor/temperature")
     if not settings.commands:

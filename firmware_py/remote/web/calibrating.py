@@ -10,7 +10,13 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from phloop.firmware_py.devices.calibration import Calibrations, load_calibrations, save_calibration
+from phloop.firmware_py.devices.calibration import (
+    Calibrations,
+    ProbeCalibration,
+    calibration_history,
+    load_calibrations,
+    save_calibration,
+)
 from phloop.firmware_py.operator.calibration_guide import ProbeGuide, PumpGuide
 from phloop.firmware_py.operator.calibration_hold import CalibrationHold
 from phloop.firmware_py.rig import Rig
@@ -22,6 +28,7 @@ from phloop.inputs.toml import Table, validate
 from phloop.inputs.units import ML, ML_PER_MIN
 
 Status = Mapping[str, Any]
+SHOWN_CALIBRATIONS = 6
 ABANDONED = 600.0  # seconds with no page open on a calibration, after which it is over; its hold stays
 
 
@@ -170,6 +177,14 @@ class Calibrator:
         self._ask("reload-calibration")
         session.saved = True
 
+    def _history(self, name: str, status: Status) -> list[dict[str, float]]:
+        made = calibration_history(self._state_dir, name, status["emulated"])
+        return [
+            {"time": each.at, "slope_percent": each.slope_percent, "offset_mv": each.offset_mv}
+            for each in made[-SHOWN_CALIBRATIONS:]
+            if isinstance(each, ProbeCalibration)
+        ]
+
     def view(self, status: Status) -> dict[str, Any]:
         """The calibrations in force, and how far the one in progress has come."""
         stored, now = self._stored(status), time.time()
@@ -178,6 +193,7 @@ class Calibrator:
             if probe := stored.probe(name, sensor.wiring):
                 figures = {"slope_percent": probe.slope_percent, "offset_mv": probe.offset_mv}
                 devices[name] = {"age_s": now - probe.at, "warnings": probe.warnings, **figures}
+                devices[name]["history"] = self._history(name, status)
         with self._lock:
             if self._session and status["mode"] == "auto":
                 status = self._follow()

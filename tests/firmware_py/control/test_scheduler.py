@@ -145,10 +145,10 @@ def test_a_batch_survives_a_restart_and_can_be_started_afresh(phloop, tmp_path):
 @pytest.mark.parametrize("rebooted", [False, True])
 def test_a_clock_that_is_corrected_does_not_age_the_batch(tmp_path, monkeypatch, days, rebooted):
     """With a reboot, the correction comes in mid-run; without, while phloop is stopped."""
-    wall, uptime, ages = SimulatedClock.wall, 0.0, []
+    began, uptime, ages = SimulatedClock().wall(), 0.0, []
 
     def step_the_clock(seconds):
-        monkeypatch.setattr(SimulatedClock, "wall", lambda clock: wall(clock) + seconds)
+        monkeypatch.setattr(SimulatedClock, "wall", lambda clock: began + clock.now() + seconds)
 
     def script(rig):
         ages.append(rig.ask()["schedule"]["batch_s"])
@@ -199,7 +199,7 @@ def test_times_of_day_as_people_write_them(text, parsed):
         ({"schedule": [{"at": "8:00", "dosing": True, "ramp": "1 h"}]}, "schedule.1.ramp: needs a setpoint"),
         ({"schedule": [*DAY_AND_NIGHT, {"at": "8 am", "dosing": True}]}, "schedule.3: is at the same time as entry 1"),
         ({"schedule": DAY_AND_NIGHT + PROFILE}, "keep one kind"),
-        ({"schedule": DAY_AND_NIGHT, "limits": {"ph_min": 6.8}}, "limits.ph_min: must be below the setpoint, 6.6"),
+        ({"schedule": DAY_AND_NIGHT, "limits": {"ph_min": 6.8}}, r"schedule.1.setpoint: .*limits.ph_min.* 6.6"),
         ({"timezone": "Berlin"}, "timezone: must be a name"),
         ({"timezone": "../etc"}, "timezone: must be a name"),
     ],

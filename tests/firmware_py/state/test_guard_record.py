@@ -340,7 +340,8 @@ def test_a_start_knows_whether_the_last_run_ended_cleanly_and_keeps_its_batch_an
     rig.record.close(rig.now, stopped=True)
     assert stored(tmp_path)["drawn"] == {"base": 0.25, "acid": 0.0}
     again = start(tmp_path, schedule=[{"at": "8:00", "setpoint": 6.5}]).record
-    assert (again.crashed, again.batch) == (False, None)
+    again.close(1000.0, stopped=True)
+    assert (again.crashed, stored(tmp_path)["batch"]) == (False, None)
 
 
 def test_a_write_is_waited_for_only_as_long_as_was_asked(tmp_path, monkeypatch):

@@ -194,3 +194,10 @@ def test_the_example_compares_and_plots(tmp_path, monkeypatch, capsys):
     assert list(errors) == ["mine", "auto", "hindsight pid"]
     assert max(map(float, errors.values())) < 0.1
     assert (tmp_path / "own_law.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_worker_that_dies_is_an_error(phloop, tmp_path):
+    law = tmp_path / "dying.py"
+    law.write_text("import os\n\nclass Dying:\n    def step(self, *_, **__): os._exit(9)\n")
+    status, _, err = phloop("sim", "demo", "--law", f"{law}:Dying", "--runs", "1")
+    assert (status, "worker process died" in err) == (1, True)

@@ -3,7 +3,7 @@
 import { get, post } from "./api.js";
 import { electrode, isProbe, title } from "./devices.js";
 import { on, open, typed } from "./forms.js";
-import { $, capital, duration, fixed, flow, html, volume, write, writeList } from "./show.js";
+import { $, capital, day, duration, fixed, flow, html, volume, write, writeList } from "./show.js";
 
 const form = $("calibrate").firstElementChild;
 const fields = form.elements;
@@ -37,6 +37,7 @@ function opening() {
     : "You need a measuring cylinder. The pump will run at up to three speeds.";
   return {
     text: `${text} Dosing is held from the start until you say that all is back in place.`,
+    history: calibration.devices[name]?.history,
     show: isProbe(name) ? ["buffers", "values"] : [],
     onward: ["Start", () => act("start", { name, buffers: fields.values.value.trim() || fields.buffers.value })],
   };
@@ -124,6 +125,7 @@ export function showCalibration(latest) {
     (screen.done ?? []).map((text) => `✓ ${text}`),
   );
   write($("calibrate-text"), screen.text);
+  writeList($("calibrate-history"), (screen.history ?? []).map((each) => `${day(each.time)}: ${electrode(each)}`));
   write($("calibrate-live"), screen.live ?? "");
   Object.assign($("calibrate-live"), { hidden: !screen.live }).dataset.tone = screen.tone ?? "";
   showDips(screen.dips ?? []);

@@ -27,9 +27,11 @@ function onDialog(id, action) {
 function wireManual(latest) {
   const form = $("manual").firstElementChild;
   const { pump, flow, seconds } = form.elements;
+  const isResting = () => latest().schedule?.dosing === false;
+  const amount = () => `${volume((typed(flow) * typed(seconds)) / 60)} of ${pump.value}`;
   const total = () => {
     try {
-      write($("manual-total"), `That is ${volume((typed(flow) * typed(seconds)) / 60)} of ${pump.value}.`);
+      write($("manual-total"), `That is ${amount()}.`);
     } catch {
       write($("manual-total"), "Give a flow and a time.");
     }
@@ -43,9 +45,14 @@ function wireManual(latest) {
   on($("open-manual"), () => {
     pump.replaceChildren(...Object.keys(latest().pumps).map((name) => new Option(title(name), name)));
     offer();
+    $("manual-resting").hidden = !isResting();
     open($("manual"));
   });
-  onDialog("manual", () => post("api/manual", { pump: pump.value, flow_ml_min: typed(flow), seconds: typed(seconds) }));
+  onDialog("manual", () => {
+    const dose = { pump: pump.value, flow_ml_min: typed(flow), seconds: typed(seconds) };
+    const question = `The schedule allows no dosing now. Is the water moving, and should ${amount()} go in?`;
+    return (!isResting() || confirm(question)) && post("api/manual", dose);
+  });
 }
 
 function wireTrend(trend) {
@@ -119,7 +126,12 @@ export function wireControls(latest, trend) {
     else if (target.value && confirm(`Is the ${target.value} bottle full again?`))
       post("api/refill", { pump: target.value }).catch((error) => toast(error.message, "bad"));
   });
-  on($("new-batch"), () => confirm("Start the batch's profile from its beginning?") && post("api/batch"));
+  on($("new-batch"), () => {
+    $("refill").firstElementChild.reset();
+    open($("refill"));
+  });
+  onDialog("refill", ({ name, pause }) => post("api/batch", { name: name.value, pause_s: Number(pause.value) }));
+  on($("reload"), () => post("api/reload").then(() => toast("The rig file is in force.")));
   wireManual(latest);
   wireTrend(trend);
   wireReport();

@@ -68,6 +68,10 @@ export function showDevices(status, calibrations) {
   for (const name of [...Object.keys(PROBES), ...Object.keys(SENSORS)].filter((each) => each in status.readings)) {
     const reading = status.readings[name];
     const calibration = calibrations[name];
+    if (reading.code === "no-reading-yet") {
+      fill(name, { tone: "soft", figure: "No reading yet", age: isProbe(name) ? age(calibration, status.emulated) : "" });
+      continue;
+    }
     const failure = reading.code === "not-calibrated" ? "not calibrated" : reading.reason;
     const troubles = [...(failure ? [failure] : []), ...(calibration?.warnings ?? [])];
     const doubted = status.reasons.some((each) => each.device === name && each.kind !== "advice");

@@ -14,6 +14,12 @@ const STALE = 3000; // ms without an answer
 const LISTED_EVENTS = 60;
 const NEXT_STEP =
   "Check the network and the board's power, then run “phloop status” on the board. If a pump is running, cut its power.";
+const WORDED = {
+  note: (text) => text,
+  refused: capital,
+  batch: (name) => `Batch begun: ${name}`,
+  "batch-end": (name) => (name ? `Batch ended: ${name}` : "Batch ended"),
+};
 const trend = new Trend();
 let [status, learned, days] = [null, undefined, []];
 let [heard, problem, live] = [Date.now(), "", false];
@@ -53,8 +59,7 @@ function showEvents(events) {
   trend.events = events;
   const item = (event) => {
     const source = ["command", "refused", "note"].includes(event.kind) ? html("span", "soft", `· ${event.source}`) : "";
-    const text =
-      event.kind === "note" ? event.text : event.kind === "refused" ? capital(event.text) : plain(event.text);
+    const text = (WORDED[event.kind] ?? plain)(event.text);
     return html(
       "li",
       "",

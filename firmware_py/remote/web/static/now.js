@@ -1,9 +1,10 @@
 // The reading, and in plain words what the controller is doing and why.
 
-import { $, capital, duration, fixed, flow, write, writeList } from "./show.js";
+import { $, capital, duration, fixed, flow, minute, write, writeList } from "./show.js";
 
 const MODES = { auto: "Automatic", manual: "By hand", hold: "On hold", off: "Stopped", fault: "Fault" };
 const NEAR = 0.1; // pH
+const DAY = 86400;
 
 export const plain = (text) => capital(text.replaceAll("`", ""));
 export const isBlockedBy = (status, code) => status.reasons.some((each) => each.kind === "blocked" && each.code === code);
@@ -17,14 +18,38 @@ function dosing(status) {
   return running.map(([name, pump]) => `${name} at ${flow(pump.flow_ml_min)}`).join(" and ");
 }
 
+const isNear = (status) => Math.abs(status.ph - status.setpoint) <= Math.max(NEAR, status.band);
 const isResting = (status) => isBlockedBy(status, "resting");
+
+// A moment that is this many seconds away, by the clock if it comes within a day.
+const when = (status, seconds) =>
+  seconds < DAY ? `at ${minute(status.time + seconds + 1)}` : `in ${duration(seconds)}`;
+
+function outlook(status) {
+  const step = status.schedule?.next;
+  if (!step) return "";
+  const ramp = step.ramp_s ? ` over ${duration(step.ramp_s)}` : "";
+  const changes = [
+    step.setpoint !== null && `the setpoint goes to ${fixed(step.setpoint, 2)}${ramp}`,
+    step.dosing === false && status.schedule.dosing && "dosing rests",
+  ].filter(Boolean);
+  return changes.length ? `Next, ${when(status, step.in_s)}: ${changes.join(", and ")}.` : "";
+}
+
+function batchAge({ batch }) {
+  if (!batch) return "Changed the water?";
+  const age = batch.age_s === null ? "not yet begun" : `${duration(Math.floor(batch.age_s))} into the batch`;
+  return batch.name ? `${batch.name}: ${age}` : capital(age);
+}
 
 function automatic(status) {
   const error = status.ph - status.setpoint;
   const running = dosing(status);
-  if (Math.abs(error) <= NEAR) return ["At the setpoint", running ? `Dosing ${running}.` : "No dose is needed now."];
+  const watching = status.test_dose_wait_s && `Watching a test dose, for about ${duration(status.test_dose_wait_s)} more.`;
+  if (isNear(status)) return [Math.abs(error) <= NEAR ? "At the setpoint" : "Within its range", running ? `Dosing ${running}.` : "No dose is needed now."];
   const [side, needed] = error < 0 ? ["below", "base"] : ["above", "acid"];
-  const idle = needed in status.pumps ? "No dose is needed now." : `Waiting: this rig has no ${needed} pump.`;
+  const waiting = watching || "Waiting to see what the last doses do.";
+  const idle = needed in status.pumps ? waiting : `Waiting: this rig has no ${needed} pump.`;
   return [`${fixed(Math.abs(error), 2)} ${side} the setpoint`, running ? `Dosing ${running}.` : idle];
 }
 
@@ -49,6 +74,8 @@ function story(status, calibrating) {
         const lines = ["A tube or probe was taken out of the tank.", ...blocks];
         return ["warn", "Not dosing: on hold", lines, ["It is back in the tank", "auto"]];
       }
+      if (status.batch?.age_s === null)
+        return ["warn", "Paused for the refill", [`The batch begins in ${left}.`, ...blocks], ["It is full: begin now", "auto"]];
       return ["warn", "Not dosing: on hold", [`Control resumes in ${left}.`, ...blocks], resume];
     case "manual": {
       const lines = blocks.length ? blocks : [`Dosing ${dosing(status) || "soon"}, for ${left} more.`];
@@ -60,10 +87,13 @@ function story(status, calibrating) {
       ];
     }
   }
-  if (isResting(status)) return ["", "Resting", [blocks[0]]];
+  if (isResting(status)) {
+    const rest = status.schedule.rest_left_s;
+    return ["", "Resting", [blocks[0], rest === null ? "It rests until a new batch." : `Dosing resumes ${when(status, rest)}.`]];
+  }
   if (blocks.length) return ["warn", dosing(status) ? "Dosing is limited" : "Not dosing", blocks];
   const [headline, line] = automatic(status);
-  return [Math.abs(status.ph - status.setpoint) <= NEAR ? "good" : "", headline, [line]];
+  return [isNear(status) ? "good" : "", headline, [line]];
 }
 
 // Its words and tone. "Automatic" is only for a controller that is free to dose.
@@ -114,9 +144,10 @@ export function showNow(status, calibrating) {
   if ($("setpoint").defaultValue !== setpoint) $("setpoint").defaultValue = setpoint;
   for (const id of ["open-hold", "open-manual"]) $(id).disabled = calibrating || ["off", "fault"].includes(status.mode);
   writeList($("advice"), said(status, ["advice"]).map(plain));
-  const batch = status.schedule?.batch_s ?? null;
-  $("batch").hidden = batch === null;
-  if (batch !== null) write($("batch-age"), `${duration(Math.floor(batch))} into the batch`);
+  $("reload").hidden = !status.reasons.some((each) => each.code === "rig-changed");
+  write($("outlook"), outlook(status));
+  $("outlook").hidden = !outlook(status);
+  write($("batch"), batchAge(status));
   write($("law"), `law: ${status.law}`);
   $("emulator").hidden = !status.emulated;
 }

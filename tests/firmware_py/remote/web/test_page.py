@@ -278,8 +278,44 @@ def test_the_bottle_the_days_and_the_schedule_on_a_phone(browser, tmp_path):
         page.get_by_label("Refilled: Base pump").click()
         expect(page.locator("#devices")).to_contain_text("5.00 L left in the bottle")
         expect(page.locator("#story")).not_to_contain_text("bottle")
+        press(page, "Dose by hand…")
+        expect(page.locator("#manual-resting")).to_be_visible()
+        look(page, "resting-dose")
+        with page.expect_event("dialog", lambda dialog: "Is the water moving" in dialog.message):
+            press(page, "Start dosing")
+        wait_for(lambda: run.ask("status")["mode"] == "manual")
+
         page.click("#new-batch")
-        wait_for(lambda: run.logged("a new batch has begun"))
+        page.get_by_label("Name, for its report").fill(MARKUP)
+        look(page, "new-batch")
+        press(page, "Begin")
+        expect(page.locator("#headline")).to_have_text("Paused for the refill")
+        press(page, "It is full: begin now")
+        expect(page.locator("#batch")).to_contain_text(re.compile(f"{re.escape(MARKUP)}: .* into the batch"))
+        expect(page.locator("#events")).to_contain_text(f"Batch begun: {MARKUP}")
+        press(page, "Report…")
+        look(page, "report")
+        with page.expect_download() as download:
+            press(page, "Download")
+        assert "<h1>Aquarium (emulated): &lt;img src=x" in Path(download.value.path()).read_text()
+
+        run.rig.write_text(rig.replace("false }", 'false }, { after = "3 d", dosing = true, setpoint = 6.5 }'))
+        expect(page.locator("#advice")).to_contain_text("not yet in force: schedule")
+        look(page, "edited")
+        page.click("#reload")
+        expect(page.locator("#story")).to_contain_text("Dosing resumes in 3 days")
+        expect(page.locator("#outlook")).to_have_text("Next, in 3 days: the setpoint goes to 6.50.")
+        expect(page.locator("#reload")).to_be_hidden()
+
+        def seen_with(**changes):
+            page.route("**/api/status", lambda route: route.fulfill(json=status | changes))
+
+        status = run.ask("status") | {"reasons": [], "blocked_by": [], "ph": 6.1, "schedule": None}
+        seen_with(test_dose_wait_s=600)
+        expect(page.locator("#story")).to_contain_text("Watching a test dose, for about 10 min more")
+        seen_with(ph=None, readings={"probe": {"value": None, "reason": "not read", "code": "no-reading-yet"}})
+        expect(page.locator("#devices")).to_contain_text("No reading yet")
+        expect(page.locator("#devices .bad")).to_have_count(0)
 
 
 def test_priming_lasts_only_while_the_page_renews_it(browser, tmp_path):
