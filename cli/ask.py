@@ -12,11 +12,17 @@ MOST_PIPED_TRIES = 5
 
 
 def ask(
-    question: str, check: Callable[[str], Answer], advice: str, default: str | None = None, patient: bool = False
+    question: str,
+    check: Callable[[str], Answer],
+    advice: str,
+    default: str | None = None,
+    patient: bool = False,
+    optional: bool = False,
 ) -> Answer:
     """`advice` names the flags that would have answered. A terminal is asked again after a bad answer.
 
     A pipe is only if `patient`, because its next line may have been meant as consent to run a pump.
+    An `optional` question takes its default where a pipe has run dry.
     """
     terminal = sys.stdin is not None and sys.stdin.isatty()
     prompt = f"{question}{f' [{default}]' if default else ''}: "
@@ -25,7 +31,7 @@ def ask(
         if terminal:
             print(prompt, end="", file=sys.stderr, flush=True)
         line = sys.stdin.readline() if sys.stdin else ""
-        if not line:
+        if not line and (terminal or not optional):
             if terminal:
                 note("")
             raise InputError(f"no answer on standard input; {advice}")

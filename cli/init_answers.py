@@ -7,14 +7,21 @@ from contextlib import suppress
 from typing import Any
 
 from phloop.firmware_py.rig.kinds import KINDS, kind_name
+from phloop.firmware_py.rig.schedule import parse_time_of_day
 from phloop.firmware_py.rig.spellings import plain_name
 from phloop.firmware_py.rig.template import literal
 from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.species import Catalogue
-from phloop.inputs.units import NORMALITY, VOLUME, Dimension, parse_ph_range, without_per_day
+from phloop.inputs.units import NORMALITY, VOLUME, Dimension, parse_number, parse_ph_range, without_per_day
 from phloop.sim.commissioning.reagents import can_reach
 
 _NONE = ("none", "no", "n", "nothing", "-", "n/a", "unknown", "?", "don't know", "dont know")
+_STRENGTHS = re.compile(r"(?<![\w.,])(\d[\d.,]*) ?%? ?(?:[-\u2013~]|to) ?(\d[\d.,]*)(?= ?%)")
+
+
+def _stronger(found: re.Match[str]) -> str:
+    """A label may give only a range. A reagent that is weaker than phloop expects is the safe mistake."""
+    return max(found.groups(), key=parse_number)
 
 
 def _numbered(text: str, choices: Mapping[str, object]) -> str:
@@ -46,6 +53,21 @@ def quantity(dimension: Dimension, zero: bool = False) -> Callable[[str], str]:
 
 def daily_limit(text: str) -> str:
     return quantity(VOLUME)(without_per_day(text))
+
+
+def bottle(text: str) -> str:
+    return "" if text.casefold() in _NONE else quantity(VOLUME)(text)
+
+
+def hours(text: str) -> list[str]:
+    """When it starts and stops; nothing if it never stops."""
+    if text.casefold() in (*_NONE, "always"):
+        return []
+    ends = re.split(r"\s*(?:[-\u2013]|to)\s*", text)
+    times = [f"{parse_time_of_day(f'{end}:00' if end.isdecimal() else end):%H:%M}" for end in ends]
+    if len(times) != 2 or times[0] == times[1]:
+        raise InputError(f"write it like 08:00-18:00, or answer always; not {text!r}")
+    return times
 
 
 def setpoint(text: str) -> tuple[float, float]:
@@ -84,7 +106,7 @@ def reagent(side: str, ph: float) -> Callable[[str], dict[str, str]]:
         if text.casefold() in _NONE:
             return {}
         catalogue = Catalogue()
-        name, concentration = catalogue.read_label(text)
+        name, concentration = catalogue.read_label(_STRENGTHS.sub(_stronger, text))
         if not can_reach(catalogue.liquid({name: concentration}), side, ph):
             raise InputError(f"{concentration} {name} cannot {'raise' if side == 'base' else 'lower'} pH to {ph:g}")
         return {"reagent": name, "concentration": concentration}

@@ -12,6 +12,8 @@ from phloop.firmware_py.rig.spellings import plain_name
 from phloop.firmware_py.rig.template import (
     COMMENTS,
     DEVICES,
+    FILTER_KEYS,
+    FILTERS,
     PROBE_KEYS,
     PUMP_KEYS,
     comment,
@@ -27,6 +29,7 @@ Answer = TypeVar("Answer")
 Tables = dict[str, dict[str, Any]]
 
 SIDES = ("base", "acid")
+_DEVICE_KINDS = {"probe": "sensor", "pumps": "pump", "interlocks": "input"}
 _EXAMPLES = {
     "hydroponic": ("KOH 5 %", "phosphoric acid 10 %"),
     "pool": ("soda ash 50 g/L", "muriatic acid 15 %"),
@@ -80,7 +83,15 @@ class Interview:
             del self._answers[name]
         return bool(blamed)
 
-    def _get(self, key: str, flag: str, question: str, check: Callable[[str], Answer], default: str | None) -> Answer:
+    def _get(
+        self,
+        key: str,
+        flag: str,
+        question: str,
+        check: Callable[[str], Answer],
+        default: str | None,
+        optional: bool = False,
+    ) -> Answer:
         """With no `question` it is never asked."""
         if flag in self._flags:
             with under(f"--{flag}"):
@@ -89,7 +100,7 @@ class Interview:
             return check(default)
         if key not in self._answers:
             advice = ", ".join(f"--{name}" for name in self._missing) if flag else f"--set {key}=..."
-            self._answers[key] = ask(question, check, f"give {advice}", default, patient=True)
+            self._answers[key] = ask(question, check, f"give {advice}", default, patient=True, optional=optional)
         return self._answers[key]
 
     def _tank(self) -> tuple[dict[str, Any], Kind]:
@@ -155,7 +166,7 @@ class Interview:
         return self._get(f"{flag}.driver", flag, menu, read.driver(choices), default)
 
     def _driver_keys(self, table: str, driver: str, defaults: Mapping[str, Any]) -> dict[str, Any]:
-        settings = find_driver("sensor" if table == "probe" else "pump", driver).Settings
+        settings = find_driver(_DEVICE_KINDS[table.partition(".")[0]], driver).Settings
         given = {name.removeprefix(f"{table}."): value for name, value in self._extra.items()}
         keys: dict[str, Any] = {}
 
@@ -189,6 +200,41 @@ class Interview:
             question = f"The most {side} that may be dosed in 24 hours; {default} {reason}"
         return self._get(f"pumps.{side}.daily_limit", "daily-limit", question, read.daily_limit, default)
 
+    def _set_extra_keys(self, tables: Tables, but: str | None = None) -> None:
+        for dotted, value in self._extra.items():
+            table, _, key = dotted.rpartition(".")
+            if table != but:
+                tables.setdefault(table, {})[key] = value
+
+    def _filter(self) -> Tables:
+        menu = _menu("Acid must not go into a still pipe. What can tell that the filter is running?", FILTERS)
+        driver = self._get("filter.driver", "filter", menu, read.driver(FILTERS), "none", optional=True)
+        tables: Tables = {}
+        if driver in FILTER_KEYS:
+            tables["interlocks.filter"] = self._driver_keys("interlocks.filter", driver, FILTER_KEYS[driver])
+        question = "When does the filter run? Such as 08:00-18:00"
+        if hours := self._get("filter.hours", "filter-hours", question, read.hours, "always", optional=True):
+            tables |= {"schedule.1": {"at": hours[0], "dosing": True}, "schedule.2": {"at": hours[1], "dosing": False}}
+        return tables
+
+    def with_extras(self, tables: Tables) -> Tables:
+        """What a rig can do without. It is asked last, so answers that are piped in may end before it."""
+        if "name" not in self._extra:
+            question = "A name for it, on the dashboard and in messages"
+            tables[""]["name"] = self._get("name", "name", question, str, tables[""]["name"], optional=True)
+        for side in SIDES:
+            pump = tables.get(f"pumps.{side}")
+            if pump and "bottle" not in pump and not Catalogue().find(pump["reagent"]).is_co2:
+                question = f"What does a full bottle of the {side} hold? You are told when it runs low"
+                if bottle := self._get(
+                    f"pumps.{side}.bottle", "bottle", question, read.bottle, "unknown", optional=True
+                ):
+                    pump["bottle"] = bottle
+        if tables["tank"].get("kind") == "pool" or self._flags.keys() & {"filter", "filter-hours"}:
+            tables |= self._filter()
+        self._set_extra_keys(tables)
+        return tables
+
     def tables(self, name: str) -> Tables:
         tank, kind = self._tank()
         water = self._water(tank.get("kind"))
@@ -221,9 +267,7 @@ class Interview:
             keys |= {"port": probe["port"]} if driver == probe["driver"] == "modbus" else {}
             tables[f"pumps.{side}"] = pump | self._driver_keys(f"pumps.{side}", driver, keys)
         tables |= {table: dict(keys) for table, keys in (("limits", limits), ("feed", water)) if keys}
-        for dotted, value in self._extra.items():
-            table, _, key = dotted.rpartition(".")
-            tables.setdefault(table, {})[key] = value
+        self._set_extra_keys(tables, but="interlocks.filter")
         for side in pumps:
             if "daily_limit" not in tables[f"pumps.{side}"]:
                 tables[f"pumps.{side}"]["daily_limit"] = self._daily_limit(side, tables)

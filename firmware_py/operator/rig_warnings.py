@@ -1,5 +1,6 @@
 """Warnings about a rig that can run but should not: pumps of the wrong size, and risky wiring."""
 
+import math
 from collections.abc import Iterator
 
 from phloop.firmware_py.laws.liquids import tabulate
@@ -15,6 +16,13 @@ WIDEST_SWING = 10.0  # pH that one period at full speed would give, if the buffe
 SLOWEST = 4 * HOUR  # seconds to move a closed tank by one pH
 HEADROOM, TURNDOWN = 0.8, 0.01  # shares of max_flow between which the steady dose should lie
 PULLED_UP = range(9)  # the pins that are high from power-up until they are set
+
+
+def dilute(times: float) -> str:
+    """Advice to make a reagent at least this many times weaker, by a ratio that is easy to measure out."""
+    decade = 10 ** max(math.floor(math.log10(times)), 0)
+    parts = next(step * decade for step in (1, 2, 3, 5, 10) if step * decade >= max(times, 2.0))
+    return f"dilute the reagent 1 in {parts} (add 1 part of it to {parts - 1} of water)"
 
 
 def sizing_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
@@ -34,9 +42,10 @@ def sizing_warnings(rig: Rig) -> Iterator[tuple[str, str]]:
         least = max(pump.least_dose(period), pump.max_flow * min(period, 0.2) / pump.wiring.steps)
         if least * ph_per_litre > COARSEST_STEP:
             step = f"its least dose, {least / ML:.2g} mL, moves the pH by about {least * ph_per_litre:.2g}{basis}"
-            yield name, f"too coarse: {step}; dilute the reagent, or use a smaller pump"
+            yield name, f"too coarse: {step}; {dilute(least * ph_per_litre / COARSEST_STEP)}, or use a smaller pump"
         elif rig.feed is None and pump.max_flow * period * ph_per_litre > WIDEST_SWING:
-            yield name, f"too large: one period at full speed swamps the tank{basis}; dilute the reagent"
+            cure = dilute(pump.max_flow * period * ph_per_litre / WIDEST_SWING)
+            yield name, f"too large: one period at full speed swamps the tank{basis}; {cure}"
         if tank.flow and rig.feed is not None:
             share = titrant_share(chemistry, liquid, reagent, side, setpoint)
             if share > 0.0:
@@ -52,7 +61,7 @@ def _against_load(steady: float, max_flow: float, daily_limit: float | None) -> 
     if steady > HEADROOM * max_flow:
         yield f"too small: {need}; use a stronger reagent or a larger pump"
     elif steady < TURNDOWN * max_flow:
-        yield f"too large: {need}; dilute the reagent, or use a smaller pump"
+        yield f"too large: {need}; {dilute(TURNDOWN * max_flow / steady)}, or use a smaller pump"
     if daily_limit and steady * DAY > daily_limit:
         reached = format_duration(daily_limit / steady)
         yield f"the feed needs {steady * DAY:.3g} L a day, so dosing stops at daily_limit after {reached}"

@@ -31,6 +31,13 @@ PUMP_KEYS: dict[str, dict[str, Any]] = {
     "tasmota": {"host": None, "relay": 1},
     "shelly": {"host": None, "relay": 0},
 }
+FILTER_KEYS: dict[str, dict[str, Any]] = {"gpio": {"pin": 22}, "tasmota": {"host": None}, "shelly": {"host": None}}
+FILTERS = {
+    "gpio": "a flow switch that connects a pin to ground",
+    "tasmota": "the smart plug that runs it, with Tasmota",
+    "shelly": "the Shelly that runs it",
+    "none": "nothing yet",
+}
 DEVICES = {
     "ads1115": "an analog pH board, through an ADS1115",
     "ezo-ph": "an Atlas EZO-pH on USB or a serial port",
@@ -64,6 +71,7 @@ COMMENTS = {
     "period": "between one dose and the next",
     "max_flow": "at full speed; `phloop calibrate` measures it",
     "daily_limit": "in any 24 hours; `phloop check` says what it could do at once",
+    "bottle": "what a full one holds; say `phloop refill` when you fill it",
     "channel": "counted from zero",
     "board": f"the pH amplifier: {', '.join(BOARDS)}",
     "port": "a serial device, best from /dev/serial/by-id, or for Modbus tcp://HOST:PORT",
@@ -82,7 +90,7 @@ COMMENTS = {
     "field": "of a JSON message, such as EZO.pH; none for a bare number",
     "address": "on I2C bus 1",
 }
-_HEAD = "# A phloop rig. Quantities carry their units. After any change, run `phloop check`."
+_HEAD = "# A phloop rig. Quantities carry their units. After any change, run `phloop check` and `phloop reload`."
 _OPTIONAL = {
     "sensors.temperature": ("Compensates the probe.", 'driver = "ds18b20"'),
     "interlocks.flow": ("No dosing unless this switch connects the pin to ground.", 'driver = "gpio"', "pin = 22"),
@@ -107,17 +115,17 @@ def literal(key: str, value: object) -> str:
 
 
 def render(tables: Mapping[str, Mapping[str, Any]]) -> str:
-    """`tables` are by dotted name, with "" for the top of the file."""
+    """`tables` are by dotted name, with "" for the top of the file, and "schedule.1" for an entry."""
     lines = [_HEAD]
     for name, keys in tables.items():
-        lines += ["", f"[{name}]"] if name else []
+        lines += ["", "[[schedule]]" if name.startswith("schedule.") else f"[{name}]"] if name else []
         for key, value in keys.items():
             line = f"{key} = {literal(key, value)}"
             lines.append(f"{line:<28} # {text}" if (text := comment(keys.get("driver"), key)) else line)
     for name, (purpose, *example) in _OPTIONAL.items():
         if name not in tables:
             lines += ["", f"# {purpose}", f"# [{name}]", *(f"# {line}" for line in example)]
-    if tables["tank"].get("kind") == "aquarium":
+    if tables["tank"].get("kind") == "aquarium" and "schedule.1" not in tables:
         lines += ["", *(f"# {line}" for line in _NIGHT)]
     return "\n".join(lines) + "\n"
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from phloop.firmware_py.guard.bounds import bounds_of
 from phloop.firmware_py.operator.inspection import OK, WARNING, Finding
+from phloop.firmware_py.operator.rig_warnings import dilute
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.wiring import SIGNS
 from phloop.inputs.units import DAY, HOUR, format_duration, format_volume
@@ -11,6 +12,7 @@ from phloop.sim.runs.rehearsal import rehearse
 from phloop.sim.runs.waters import Water, waters
 
 MOST_CO2 = 40.0  # mg/L; fish are kept at up to about 30
+OVERSHOOT_MARGIN = 2.0  # so that the next overshoot takes half of the safe range
 PRIMING = 60.0  # seconds at full speed that priming and a calibration take
 
 
@@ -67,7 +69,9 @@ def _rehearsed(water: Water) -> Finding:
     names = {side: "CO2" if water.rig.doses_co2(side) else side for side, litres in run.litres.items() if litres}
     used = [f"{format_volume(run.litres[side])} of {name}" for side, name in names.items()] or ["nothing"]
     if beyond := _beyond(water.rig, water.side, run.furthest):
-        troubles.append(f"it overshoots to pH {run.furthest:.1f}, {beyond}: dilute the reagent")
+        too_much, bearable = (water.bearable(water.side, ph) for ph in (run.furthest, _edge(water.rig, water.side)))
+        cure = dilute(OVERSHOOT_MARGIN * too_much / max(bearable, 1e-12))
+        troubles.append(f"it overshoots to pH {run.furthest:.1f}, {beyond}: {cure}")
     if run.fault:
         troubles.append(f"it stops with a fault: {run.fault}")
     elif (run.out_of_reagent or water.rig.tank.flow) and (advice := _too_little(water)):
@@ -94,7 +98,9 @@ def _whole_limit(rig: Rig, side: str, liquids: list[Water]) -> Iterator[Finding]
     yield Finding(WARNING if beyond else OK, subject, text)
     if not is_gas and litres < PRIMING * pump.max_flow:
         short = f"the pump gives it in {_time(litres / pump.max_flow)}, too little to prime and calibrate with"
-        yield Finding(WARNING, subject, f"{short}; dilute the reagent, and raise daily_limit to match")
+        yield Finding(
+            WARNING, subject, f"{short}; {dilute(PRIMING * pump.max_flow / litres)}, and raise daily_limit to match"
+        )
 
 
 def expectations(rig: Rig, simulate: bool) -> Iterator[Finding]:

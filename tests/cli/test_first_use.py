@@ -88,6 +88,27 @@ def test_a_pools_default_limit_is_what_its_soft_water_bears(phloop):
     assert "chlorine gas" in findings(phloop, "--quick")["interlocks"]
 
 
+def test_a_pool_is_asked_for_its_name_bottle_and_filter(phloop, monkeypatch):
+    answers = ["", "", "", "muriatic acid 10-30%", "", "50 gpd", *[""] * 5, "yes", ""]
+    answers += ["Back yard", "5 gal", "tasmota", "192.0.2.1", "8 to 6 pm"]
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(answers) + "\n"))
+    status, _, err = phloop("init", "--kind=pool", "--volume=50m3")
+    assert status == 0, err
+    rig = load_rig("rig.toml")
+    assert (rig.name, rig.pumps.acid.concentration, rig.interlocks["filter"].driver) == ("Back yard", "30%", "tasmota")
+    assert rig.pumps.acid.bottle == pytest.approx(18.93, abs=0.01)
+    assert [(entry.at.hour, entry.dosing) for entry in rig.schedule] == [(8, True), (18, False)]
+
+
+def test_the_ratio_that_check_gives_cures_a_coarse_pump(phloop):
+    flags = ["--force", *MURIATIC, "--volume=5L", "--pump=relay", RELAY, "--daily-limit=1L"]
+    phloop("init", *flags)
+    parts = figure("too coarse.*? 1 in #", findings(phloop, "--quick")["acid pump"])
+    for ratio, is_coarse in ((parts, False), (parts // 3, True)):
+        phloop("init", *flags, f"--acid=muriatic acid 31% diluted 1 in {ratio:.0f}")
+        assert ("too coarse" in findings(phloop, "--quick")["acid pump"]) == is_coarse
+
+
 def test_the_dead_time_grows_with_the_tank(phloop):
     for volume, least, most in (("1L", 5, 30), ("100L", 60, 240), ("50m3", 600, 3600)):
         phloop("init", "--force", *MURIATIC, f"--volume={volume}", "--daily-limit=1L")
