@@ -29,6 +29,9 @@ _REFUSALS = {
     _ILLEGAL_ADDRESS: "it has no such register; registers count from zero, so 40001 is 0",
     _ILLEGAL_VALUE: "it refused the value; check full_scale",
     4: "it reports a failure of its own",
+    6: "it is too busy; see what else talks to it",
+    10: "its gateway has no way to it; check unit_id",
+    11: "it does not answer its gateway; check its cable and unit_id",
 }
 
 

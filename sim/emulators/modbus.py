@@ -10,7 +10,7 @@ from phloop.firmware_py.rig.wiring import Interlock
 from phloop.sim.emulators.bench import Terminal
 
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 5: "coil", 6: "holding", 16: "holding"}
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _DEVICE_FAILURE = 1, 2, 3, 4
+_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _DEVICE_FAILURE, _BUSY = 1, 2, 3, 4, 6
 
 
 class _Connection(socketserver.StreamRequestHandler):
@@ -37,7 +37,7 @@ def _words(terminal: Terminal) -> list[int]:
 
 
 class ModbusServer(socketserver.ThreadingTCPServer):
-    FAULTS = ("silent", "refuses", "refuses-speed", "all-ones", "all-zeros")
+    FAULTS = ("silent", "refuses", "refuses-speed", "busy", "all-ones", "all-zeros")
     daemon_threads, block_on_close = True, False
 
     def __init__(self) -> None:
@@ -63,6 +63,8 @@ class ModbusServer(socketserver.ThreadingTCPServer):
             raise ConnectionResetError
         if terminal.fault == "silent":
             return b""
+        if terminal.fault == "busy":
+            return bytes([function | 0x80, _BUSY])
         if terminal.fault != "refuses":
             with suppress(ValueError, struct.error):
                 return self._read(block, function) if function <= 4 else self._write(terminal, request)

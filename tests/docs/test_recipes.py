@@ -24,6 +24,9 @@ WARNINGS = {
     "aquarium": [],
     "fermenter": ["base limit"],
     "plc": ["base limit", "acid limit"],
+    "pool": [],
+    "waste": [],
+    "bloom": ["hard water"],
 }
 
 
@@ -43,17 +46,37 @@ def test_a_recipe_can_be_followed_word_for_word(name, phloop, tmp_path, monkeypa
     for command in commands:
         program, *words = shlex.split(command)
         assert program == "phloop"
-        assert words[0] in ("recount", "status", "export") or "--emulate" in words, "it would reach for real hardware"
+        assert words[0] in ("recount", "status", "export", "report") or "--emulate" in words, (
+            "it would reach for real hardware"
+        )
         status, out, err = phloop(*words)
         assert status == 0, (command, out, err)
-        said[words[0]] = out + err
-    check_wiring(rig := load_rig("rig.toml"))
-    assert re.findall(r"^warning +(.*?):", said["check"], re.MULTILINE) == WARNINGS[name]
-    assert not re.search("alarm|fault|blocked", said["run"])
-    assert_under_control(said["run"], rig)
+        said[next((word for word in words if word.endswith(".toml")), "rig.toml"), words[0]] = out + err
+    for path in {path for path, command in said if command == "run"}:
+        check_wiring(rig := load_rig(path))
+        assert re.findall(r"^warning +(.*?):", said[path, "check"], re.MULTILINE) == WARNINGS[name]
+        assert not re.search("alarm|fault|blocked", said[path, "run"])
+        assert_under_control(said[path, "run"], rig)
+    if name == "waste":
+        assert re.search(r"Releases.*at pH 7\.\d\d, from", Path("releases.html").read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("name", RECIPES)
+def test_the_two_rigs_share_nothing():
+    veg, bloom = (
+        {device.wiring.place for device in devices_of(load_rig(CHECKOUT / f"examples/{name}.toml")).values()}
+        for name in ("hydroponic", "bloom")
+    )
+    assert len(veg | bloom) == len(veg) + len(bloom)
+
+
+@pytest.mark.parametrize(("name", "heading"), [("waste", "A waste tank"), ("bloom", "Two rigs")])
+def test_a_recipe_without_a_drawing_names_the_pins_of_the_rig_file(name, heading):
+    wirings = [device.wiring for device in devices_of(load_rig(CHECKOUT / f"examples/{name}.toml")).values()]
+    named = re.findall(r"GPIO(\d+)", PAGE.partition(f"\n## {heading}")[2].partition("\n## ")[0])
+    assert set(map(int, named)) == {wiring.pin for wiring in wirings if hasattr(wiring, "pin")}
+
+
+@pytest.mark.parametrize("name", re.findall(r"images/(\w+)\.svg", PAGE))
 def test_the_drawing_has_the_pins_of_the_rig_file(name):
     header = {2: 3, 3: 5, 5: 29, 22: 15, 23: 16}  # by BCM number
     wirings = [device.wiring for device in devices_of(load_rig(CHECKOUT / f"examples/{name}.toml")).values()]
@@ -64,7 +87,8 @@ def test_the_drawing_has_the_pins_of_the_rig_file(name):
 
 
 def test_the_commands_for_the_real_rig_exist():
-    commands = re.findall(r"`phloop ([^`]+)`", PAGE.partition("## The real rig")[2])
+    commands = re.findall(r"`phloop ([^`]+)`", PAGE.partition("## A pool")[2])
+    commands += re.findall(r'^sudo "\$\(command -v phloop\)" (.*)', PAGE, re.MULTILINE)
     assert commands
     for words in map(shlex.split, commands):
         make_parser(words[:1]).parse_args(words)

@@ -54,3 +54,18 @@ def test_a_motor_whose_supply_is_behind_the_cut_off_gets_the_heartbeat_that_powe
         rigged.emulator.mend("base")
         rigged.wait(0.2)
         assert rigged.dose(60.0, 2) == pytest.approx(2.0)
+
+
+def test_a_modbus_pump_that_is_too_busy_to_stop_is_counted_and_asked_until_it_does():
+    with Rigged(pumps={"base": PUMPS["modbus"] | {"max_flow": "60 mL/min"}}, control={"period": "10 s"}) as rigged:
+        rigged.drive(60.0, lease=20.0)
+        rigged.emulator.break_device("base", "busy")
+        rigged.wait(30.0)
+        assert "too busy" in rigged.devices.sense().device_faults[0].text
+        rigged.emulator.mend("base")
+        rigged.wait(30.0)
+        given = rigged.emulator.delivered("base")
+        assert (1e3 * given, rigged.devices.sense().pumped["base"]) == (
+            pytest.approx(30.0, abs=0.2),
+            pytest.approx(given),
+        )

@@ -74,11 +74,13 @@ def _table(heading: str, header: Sequence[str], rows: Sequence[Sequence[str]], w
     return f"<h2>{heading}</h2>{table}"
 
 
-def _release(release: Release) -> tuple[str, str, str]:
-    ph = "" if release.mean_ph is None else f"{release.mean_ph:.2f}, from {release.min_ph:.2f} to {release.max_ph:.2f}"
+def _release(release: Release) -> str:
+    said = _length(release.seconds)
+    if release.mean_ph is not None:
+        said += f" at pH {release.mean_ph:.2f}, from {release.min_ph:.2f} to {release.max_ph:.2f}"
     if release.shut_by is None:
-        return f"at least {_length(release.seconds)}", ph, "still open, or its end was not recorded"
-    return _length(release.seconds), ph, release.shut_by
+        return f"At least {said}. It is still open, or its end was not recorded"
+    return f"{said}. Shut: {release.shut_by}"
 
 
 def _tables(report: Report) -> list[str]:
@@ -91,11 +93,11 @@ def _tables(report: Report) -> list[str]:
         (local_time(report, each.start), _length(each.seconds), f"{each.extreme_ph:.2f}") for each in in_order
     ]
     calibrations = [(local_time(report, each["time"]), each["device"], each["text"]) for each in report.calibrations]
-    releases = [(local_time(report, each.start), *_release(each)) for each in report.releases]
+    releases = [(local_time(report, each.start), _release(each)) for each in report.releases]
     return [
         *([_table("Batches", ("Began", "Name"), events("batches"))] * bool(events("batches") and not report.batch)),
         _table("Excursions", ("Began", "Lasted", "Furthest pH"), excursions, "longest"),
-        *([_table("Releases", ("Began", "Lasted", "pH", "Shut because"), releases)] * bool(releases)),
+        *([_table("Releases", ("Began", "Release"), releases)] * bool(releases)),
         _table("Alarms and faults", ("Time", "What"), events("alarms")),
         _table("Calibrations", ("Made", "Device", "Result"), calibrations),
         _table("Notes and commands", ("Time", "What"), events("log")),

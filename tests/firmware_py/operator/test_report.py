@@ -128,9 +128,13 @@ def test_the_page_needs_no_other_file_and_text_stays_text(report, tmp_path):
     parser.handle_data = texts.append
     parser.feed((tmp_path / "report.html").read_text())
     assert not {"script", "link", "img", "src", "href"} & set(tags)
-    assert {MARKUP, f"phloop: {MARKUP}", "alarm: the pH is low", "<b>lid</b>", "slope 97.0 %, offset +0.0 mV"} <= set(
-        texts
-    )
+    assert {
+        MARKUP,
+        f"phloop: {MARKUP}",
+        "alarm: the pH is low",
+        "2 s at pH 7.10, from 7.00 to 7.20. Shut: <b>lid</b>",
+        "slope 97.0 %, offset +0.0 mV",
+    } <= set(texts)
 
 
 def test_memory_does_not_grow_with_the_span(report, tmp_path, monkeypatch):

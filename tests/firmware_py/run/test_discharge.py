@@ -76,7 +76,7 @@ def test_a_batch_drains_only_when_neutral_and_mixed_and_each_release_is_reported
     words = "report", tmp_path / "rig.toml", "--state", tmp_path, "--json", "--html", tmp_path / "report.html"
     assert json.loads(phloop(*words, "--last", "10s")[1])["releases"] == [found[1]._asdict()]
     assert json.loads(phloop(*words)[1])["releases"] == [each._asdict() for each in found]
-    assert f"<td>{found[1].mean_ph:.2f}, from {found[1].min_ph:.2f}" in (tmp_path / "report.html").read_text()
+    assert f"at pH {found[1].mean_ph:.2f}, from {found[1].min_ph:.2f}" in (tmp_path / "report.html").read_text()
 
 
 def test_a_stream_drains_while_it_is_dosed_and_shuts_when_the_pump_cannot_keep_up(tmp_path):

@@ -6,6 +6,7 @@ import re
 import signal
 import socket
 import subprocess
+from pathlib import Path
 
 import pytest
 from support_runtime import children, wait_for
@@ -52,6 +53,11 @@ def test_it_serves_the_status_and_by_default_takes_no_command(tmp_path):
     with Scada(tmp_path) as run:
         ph, *others = run.read(0, 6)
         assert (ph, others) == (pytest.approx(7250, abs=20), [7000, 0, 0, 0, 0])
+        example = re.search(
+            r"^mbpoll .*", (Path(__file__).parents[4] / "docs/modbus.md").read_text("utf-8"), re.MULTILINE
+        )[0]
+        shown = subprocess.check_output([*example.replace("5502", str(run.modbus_port)).split(), "-o", "10"], text=True)
+        assert re.search(r"\[0\]:\s+72\d\d\n\[1\]:\s+7000\n", shown)
         assert run.read(1, table="holding") == [7000]
         assert run.read(7, 5) == [1, 0, 0, 0, 0]
         assert run.read(60) == "Illegal data address"

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from support_runtime import children, wait_for
-from support_web import FEED, QUICK_RIG, Run, find_program
+from support_web import FEED, QUICK_RIG, Broker, Run, find_program
 
 from phloop.firmware_py.devices.calibration import calibration_history
 from phloop.firmware_py.guard.usage import Usage
@@ -353,3 +353,25 @@ def test_priming_lasts_only_while_the_page_renews_it(browser, tmp_path):
         look(page, "primed")
         press(page, "The tube is back")
         wait_for(lambda: run.ask("status")["mode"] == "auto")
+
+
+def test_the_discharge_and_the_interlocks_on_a_phone_and_over_mqtt(browser, tmp_path):
+    wired = f"""outputs.discharge = {{ range = "5-9", after = "3 s" }}
+interlocks."{MARKUP}" = {{ driver = "shelly", host = "plug.invalid" }}
+plant ="""
+    with Broker(tmp_path) as broker:
+        mqtt = f'[mqtt]\nbroker = "127.0.0.1:{broker.port}"\nid = "waste"\ninterval = "1 h"\n'
+        with Run(tmp_path, RIG.replace("plant =", wired) + mqtt) as run, visit(browser, run, "phone") as page:
+            expect(page.locator("#discharge")).to_have_text("Discharge openThe pH is within 5 to 9.")
+            expect(page.locator(".device", has_text=f"Interlock: {MARKUP}")).to_contain_text("Allows dosing")
+            wait_for(lambda: broker.state("waste").get("discharge", {}).get("open"))
+            assert broker.state("waste")["interlocks"] == {MARKUP: {"open": False, "problem": ""}}
+            assert all(
+                broker.latest[f"homeassistant/binary_sensor/phloop_waste/{key}/config"]
+                for key in ("discharge", "interlock")
+            )
+            assert "\nphloop_discharge_open 1.0\n" in page.request.get(f"{run.url}/metrics").text()
+            look(page, "discharge")
+            page.click("#stop")
+            expect(page.locator("#discharge")).to_have_text("Discharge shutSwitched off.")
+            wait_for(lambda: not broker.state("waste")["discharge"]["open"])
