@@ -235,6 +235,8 @@ class Runner:
         """After a command: start or stop the pumps now, not at the next tick, and store what it changed."""
         guard = self.guard
         hand = guard.hand
+        if self.scheduler.batch.is_awaited:  # the command may have ended the pause
+            self.scheduler.follow()
         if hand:  # which needs its reserve first; a stop must not wait for the disk
             self.record.keep(self.now(), self._patience)
         if (guard.modes.at(self.now())[0], hand) != self._driven or (hand and hand.starved):

@@ -46,6 +46,7 @@ class Event(NamedTuple):
 
 
 RAISED = "alarm: "  # begins the event of an alarm, as against that of its end
+ALL_CLEAR = "no alarms"
 LASTING = ("batch", "batch-end")  # events whose text is a batch's name; no flood of others pushes them out
 PASSING = f"kind NOT IN {LASTING}"
 TABLES = {"samples": Row._fields, "minutes": Row._fields, "events": Event._fields}

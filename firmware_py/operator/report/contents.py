@@ -17,6 +17,7 @@ from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.units import parse_ph_limits
 
 NEAR = 0.1  # pH beyond the band that is still in range, if no range is given
+MOST_STANDING = 10  # events from before the span, of alarms that were still on
 LISTS = {  # the kinds of event in each
     "batches": ("batch",),
     "alarms": ("alarm", "fault"),
@@ -97,6 +98,16 @@ def _calibrations(folder: Path, emulated: bool, start: float, end: float) -> lis
     return sorted(found, key=lambda each: each["time"])
 
 
+def _standing_alarms(folder: Path, moment: float) -> list[Event]:
+    """What was logged of alarms since all was last clear. A run logs again those that it starts with."""
+    standing: list[Event] = []
+    for event in history.events_of(folder, ("alarm", "start"), end=moment):
+        standing = (
+            [] if event.kind == "start" or event.text == history.ALL_CLEAR else [*standing[-MOST_STANDING:], event]
+        )
+    return standing
+
+
 def _span(folder: Path, last: float | None, batch: str | None) -> tuple[float, float]:
     if not (recorded := recorded_span(folder)):
         raise InputError(f"there is no history in {folder} yet")
@@ -121,6 +132,7 @@ def make_report(
     # What follows the last row, such as the fault that ended the run, belongs to the end of the record.
     until = end if any(each.name == batch and each.end == end for each in recorded_batches(folder)) else float("inf")
     events = {name: list(history.events_of(folder, kinds, start, until)) for name, kinds in LISTS.items()}
+    events["alarms"][:0] = _standing_alarms(folder, start)
     kept_from = history.events_kept_from(folder)
     return Report(
         rig,

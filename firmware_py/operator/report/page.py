@@ -10,12 +10,14 @@ from typing import Any
 
 from phloop.firmware_py.operator.report.charts import ph_chart, reagent_chart
 from phloop.firmware_py.operator.report.contents import Report
+from phloop.firmware_py.operator.report.tally import Excursion
 from phloop.firmware_py.rig.schedule import find_zone
 from phloop.firmware_py.state.history import RAISED
 from phloop.firmware_py.state.releases import Release
 from phloop.inputs.units import DAY, format_duration, rounded
 
 MOST_LISTED = 100  # rows in each table of the page; the JSON has them all
+SAME_SPELL = 600.0  # seconds between excursions that the page gives as one
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
@@ -51,9 +53,10 @@ def summary(report: Report) -> list[tuple[str, str]]:
     out = f"{_length(figures['out_of_range_s'])} in {count:,} excursion" + f"s, the longest {_length(longest)}" * (
         count > 1
     )
+    began, ended = local_time(report, start, "%d %b %Y %H:%M"), local_time(report, end, "%d %b %Y %H:%M %Z")
     raised = [each for each in figures["alarms"] if each["kind"] == "fault" or each["text"].startswith(RAISED)]
     return [
-        ("Time", f"{local_time(report, start)} to {local_time(report, end, '%Y-%m-%d %H:%M %Z')}, {_length(seconds)}"),
+        ("Time", f"{began} to {ended}, {_length(seconds)}"),
         ("pH", "no reading" if figures["mean_ph"] is None else ph.format(**figures)),
         ("In range", f"{share:g} % of the time, {allowed}"),
         ("Out of range", out if count else "never"),
@@ -83,14 +86,30 @@ def _release(release: Release) -> str:
     return f"{said}. Shut: {release.shut_by}"
 
 
+def _joined(excursions: Sequence[Excursion]) -> list[tuple[Excursion, int]]:
+    """A noisy reading crosses the range's edge many times on its way. Each spell is given with its number of parts."""
+    spells: list[tuple[Excursion, int]] = []
+    ended = -math.inf
+    for each in excursions:
+        if each.start - ended < SAME_SPELL and spells[-1][0].is_high == each.is_high:
+            spell, parts = spells.pop()
+            extreme = (max if each.is_high else min)(spell.extreme_ph, each.extreme_ph)
+            spells.append((Excursion(spell.seconds + each.seconds, spell.start, extreme, each.is_high), parts + 1))
+        else:
+            spells.append((each, 1))
+        ended = each.start + each.seconds
+    return spells
+
+
 def _tables(report: Report) -> list[str]:
     def events(name: str) -> list[tuple[str, str]]:
         return [(local_time(report, each.time), each.text) for each in report.events[name]]
 
-    by_length = sorted(report.tally.excursions)
-    in_order = by_length[:-MOST_LISTED] + sorted(by_length[-MOST_LISTED:], key=lambda each: each.start)
+    by_length = sorted(_joined(report.tally.excursions))
+    in_order = by_length[:-MOST_LISTED] + sorted(by_length[-MOST_LISTED:], key=lambda each: each[0].start)
     excursions = [
-        (local_time(report, each.start), _length(each.seconds), f"{each.extreme_ph:.2f}") for each in in_order
+        (local_time(report, each.start), _length(each.seconds) + f" in {n} parts" * (n > 1), f"{each.extreme_ph:.2f}")
+        for each, n in in_order
     ]
     calibrations = [(local_time(report, each["time"]), each["device"], each["text"]) for each in report.calibrations]
     releases = [(local_time(report, each.start), _release(each)) for each in report.releases]

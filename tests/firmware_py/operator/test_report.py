@@ -110,6 +110,14 @@ def test_a_batch_ends_at_the_next_and_outlasts_any_flood_of_events(report, tmp_p
     assert "choose from A, B" in report("--batch", "C", status=2)
 
 
+def test_an_alarm_that_stands_at_the_start_is_listed_and_the_page_joins_crossings(report, tmp_path):
+    events = [(1, "alarm", "alarm: over"), (2, "alarm", "no alarms"), (3, "alarm", "alarm: standing")]
+    record(tmp_path, range(100), lambda time: 7.0 + time % 2, events=events)
+    result = report("--last", "20s", "--html", tmp_path / "report.html")
+    assert ([each["text"] for each in result["alarms"]], len(result["excursions"])) == (["alarm: standing"], 10)
+    assert "<td>10 s in 10 parts</td>" in (tmp_path / "report.html").read_text()
+
+
 def test_bad_flags_and_an_empty_history_are_refused(report):
     assert "no history" in report(status=2)
     assert 'such as "6-9"' in report("--range", "7", status=2)

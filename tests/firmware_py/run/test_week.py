@@ -29,7 +29,7 @@ def test_one_action_pauses_for_the_refill_and_then_begins_the_batch(tmp_path, en
         yield 600 if ends_early else 895
         assert rig.given_ml() == given
         if ends_early:
-            rig.ask("reset")
+            assert rig.ask("reset")["batch"]["age_s"] == 0
         yield 300
         status = rig.ask()
         assert status["batch"]["age_s"] == pytest.approx(300, abs=20)
