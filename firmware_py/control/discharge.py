@@ -12,18 +12,22 @@ from phloop.firmware_py.signals import Command
 OPEN, WAITING, OUT_OF_RANGE, MIXING, BLOCKED = "open", "waiting", "out-of-range", "mixing", "blocked"
 _HARMLESS_BLOCKS = ("resting",)  # any other shuts it, so that a new one is safe before anyone has thought of it
 _DOUBTING_ALARMS = ("frozen",)
+_NOT_RUNNING = Reason("not-running")
 
 
 class Permit:
     def __init__(self, rig: Rig, output: Discharge) -> None:
         self._output, self._is_batch = output, not rig.tank.flow
         self._mixing_time = rig.control.period + rig.tank.dead_time + rig.probe.lag
-        self._mixed_at, self._opens_at = -math.inf, math.inf
-        self.state, self._cause = BLOCKED, Reason("not-running")
+        self._mixed_at, self._opens_at, self._lease_ends = -math.inf, math.inf, math.inf
+        self.state, self._cause = BLOCKED, _NOT_RUNNING
 
     def follow(self, now: float, guard: Guard, command: Command) -> Command:
         """At each tick, once the guard has given its command."""
         self.state = self._hindrance(now, guard, command)
+        if now > self._lease_ends:  # ticks were missed, and the keeper has shut it
+            self.state, self._cause = BLOCKED, _NOT_RUNNING
+        self._lease_ends = command.expires
         self._opens_at = min(self._opens_at, now + self._output.after) if self.state == WAITING else math.inf
         if now >= self._opens_at:
             self.state = OPEN

@@ -12,9 +12,12 @@ from phloop.drivers.hardware import Hardware
 from phloop.drivers.mqtt_switch import MqttSwitch
 from phloop.firmware_py import GuardedController, InputError
 from phloop.firmware_py.operator.inspection import of_idle_devices
+from phloop.firmware_py.run.priming import run_pump_on
 from phloop.inputs.toml import validate
+from phloop.sim.emulators.mqtt import MqttBroker
 from phloop.sim.plant.scenario import Event
-from support import make_rig
+from phloop.sim.runs.emulated_rig import open_emulated_rig
+from support import make_rig, make_scenario
 
 MQTT = {"driver": "mqtt", "broker": "mqtt://broker.invalid", "topic": "pool/filter"}
 SWITCHES = {
@@ -58,6 +61,9 @@ def test_a_filters_plug_is_only_asked_and_only_once_a_second(kind):
         answer, plug.answer = plug.answer, lambda path, query: asked.append((path, query)) or answer(path, query)
         rigged.emulator.break_device("filter", "restores")  # which a pump's plug is refused for
         rigged.dose(60.0, 1)
+        for _ in range(10):  # as in a short period
+            rigged.wait(0.01)
+            rigged.devices.sense()
         rigged.devices.close()
         assert 1e3 * rigged.emulator.delivered("base") == pytest.approx(60.0)
         questions = [("/cm", {"cmnd": "Power1"}), ("/relay/0", {}), ("/rpc/Switch.GetStatus", {"id": "0"})]
@@ -107,6 +113,15 @@ def test_messages_on_mosquitto(tmp_path, keys, closed, opened, unread):
                 assert [after(each) for each in payloads] == [expected] * len(payloads)
             assert after(opened[0], retain=True) == 0.0
             assert after(closed[0], retain=True) == 0.0
+
+
+def test_priming_waits_for_a_topics_first_message(tmp_path, monkeypatch):
+    """It comes after 10 s."""
+    message = MqttBroker._message
+    monkeypatch.setattr(MqttBroker, "_message", lambda self: message(self) * (self.terminal.bench.catch_up() > 10.0))
+    with open_emulated_rig(make_scenario(interlocks={"filter": MQTT}, pumps=PUMP), tmp_path, fast=True) as opened:
+        run_pump_on(opened[0], "base", 1e-3, 5.0)
+        assert opened[1].delivered("base") == pytest.approx(5e-3)
 
 
 def test_check_waits_for_a_plug_before_it_calls_it_open():

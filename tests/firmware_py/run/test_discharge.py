@@ -15,6 +15,7 @@ from support_runtime import PERIOD, PHLOOP, ModbusRig, Plc, children, wait_for
 from phloop.firmware_py.operator.rig_warnings import wiring_warnings
 from phloop.firmware_py.signals import Command
 from phloop.firmware_py.state import history
+from phloop.firmware_py.state.folder import set_off
 from phloop.firmware_py.state.history import Event, Row
 from phloop.firmware_py.state.history_writer import Writer
 from phloop.firmware_py.state.releases import Release, ReleaseLog, releases
@@ -150,6 +151,36 @@ def test_a_reading_that_is_frozen_in_range_or_a_latched_fault_keeps_it_shut(tmp_
     assert levels == [1.0, 0.0, ("fault", 0.0)]
 
 
+@pytest.mark.parametrize(
+    ("changes", "shut_for"),
+    [
+        ({"tank": {"flow": "1 L/h"}}, 200.0 + 120.0),
+        ({"outputs": {"discharge": PERMIT, "mixer": {"run_on": "5 min"}}}, 200.0 + 300.0 + 120.0),
+    ],
+    ids=["stream", "batch with a mixer"],
+)
+def test_the_wait_begins_when_a_dose_by_hand_has_ended_and_the_mixer_has_stopped(tmp_path, changes, shut_for):
+    def script(rig):
+        yield 131.0
+        rig.ask("manual", pump="base", seconds=200.0, flow_ml_min=1.0)
+        yield from watch(rig, 700, seen)
+
+    seen = []
+    operate(tmp_path, script, **NEUTRAL | changes)
+    assert shut_for <= [level for _, level, *_ in seen].index(1.0) <= shut_for + 20.0
+
+
+def test_after_the_controller_has_hung_the_whole_wait_begins_again(tmp_path):
+    def script(rig):
+        yield 131.0
+        rig.runner.open_rig.clock.sleep_until(rig.now() + 25.0)  # past the lease, with no tick
+        yield from watch(rig, 170, seen)
+
+    seen = []
+    operate(tmp_path, script, **NEUTRAL)
+    assert (max(level for _, level, *_ in seen[1:120]), seen[-1][1], len(releases(tmp_path))) == (0.0, 1.0, 2)
+
+
 def test_a_schedules_rest_is_no_doubt(tmp_path):
     def script(rig):
         yield 130.0
@@ -202,6 +233,18 @@ def test_real_processes_that_hang_or_die_leave_it_shut(tmp_path):
         valve.writes.append((time.monotonic(), 1))  # as if both had died at once
         subprocess.run([*PHLOOP, "off", "--once", "--state", site.state], check=True, capture_output=True)
         assert valve.speed == 0
+        valve.shutdown()
+
+
+def test_the_off_switch_shuts_it_at_once_when_the_controller_hangs_in_a_long_period(tmp_path):
+    with ModbusRig(tmp_path) as site, Plc() as valve:
+        keys = f'driver = "modbus"\nport = "tcp://127.0.0.1:{valve.server_address[1]}"\nregister = 1'
+        site.write_rig(period=60, limits=f'[outputs.discharge]\n{keys}\nrange = "6.5-8.5"\nafter = "0 s"')
+        site.plc.ph, process = 7.5, site.start()
+        wait_for(lambda: valve.speed)
+        process.send_signal(signal.SIGSTOP)
+        set_off(site.state, True)
+        wait_for(lambda: not valve.speed, 20.0)
         valve.shutdown()
 
 
