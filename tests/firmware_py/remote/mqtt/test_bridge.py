@@ -20,7 +20,7 @@ from support_runtime import children, wait_for
 from support_web import QUICK_RIG, Broker, Run, find_program, free_port
 
 from phloop.firmware_py.remote.mqtt.bridge import COMMANDS, Bridge, parse_command
-from phloop.firmware_py.remote.requests import FIELDS
+from phloop.firmware_py.remote.requests import FIELDS, OPTIONAL
 from phloop.inputs.errors import InputError
 from support import make_rig
 
@@ -224,4 +224,4 @@ def test_any_payload_gives_the_commands_own_fields_or_a_reason(name, payload):
         fields = parse_command(name, payload)
     except InputError:
         return
-    assert set(fields) == set(FIELDS[name])
+    assert set(FIELDS[name]) - set(OPTIONAL) <= set(fields) <= set(FIELDS[name])
