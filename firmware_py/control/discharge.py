@@ -37,6 +37,10 @@ class Permit:
         """For a command between ticks, which shuts the output. The wait begins again."""
         self.state, self._opens_at = self._hindrance(now, guard, command), math.inf
 
+    def new_batch(self) -> None:
+        """From the next tick, the new liquid must stay in range for the whole time."""
+        self._opens_at = math.inf
+
     def _hindrance(self, now: float, guard: Guard, command: Command) -> str:
         if command.orders:
             self._mixed_at = now + self._mixing_time

@@ -136,6 +136,8 @@ class Runner:
         self.history.log("batch", "run", batch.name, quietly=True)
         self.history.send("learned", learned_state(self.controller))
         self.record.keep_batch()
+        if self.loop.permit:
+            self.loop.permit.new_batch()
 
     def recalibrate(self) -> None:
         calibrations = self.open_rig.recalibrate()

@@ -100,3 +100,15 @@ def test_each_other_example_is_well_sized_and_reaches_its_setpoint(phloop, path,
     status, out, _ = phloop("check", path, "--emulate", "--fast", "--quick", "--state", tmp_path)
     assert (status, re.findall("too (?:coarse|large|small)", out)) == (0, [])
     assert_under_control(phloop("run", path, "--emulate", "--fast", "--duration=30min")[1], rig)
+
+
+@pytest.mark.parametrize("pump", ["gpio-pwm", "relay"])
+def test_the_snippets_for_interlocks_and_modbus_can_be_pasted_into_a_file_from_init(phloop, tmp_path, pump):
+    answers = "--kind other --volume 100L --setpoint 7-8 --acid HCl=0.1M --base NaOH=0.1M --max-flow 60mL/min"
+    keys = [f"--set=pumps.{side}.active_low=true" for side in ("acid", "base") if pump == "relay"]
+    status, out, err = phloop("init", path := tmp_path / "rig.toml", *answers.split(), "--pump", pump, *keys)
+    assert status == 0, out + err
+    pages = "".join((CHECKOUT / f"docs/{name}.md").read_text("utf-8") for name in ("interlocks", "modbus"))
+    path.write_text("\n".join([path.read_text(), *re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)]))
+    check_wiring(rig := load_rig(path))
+    assert (len(rig.interlocks), rig.outputs.discharge.after, rig.modbus_server.writable) == (4, 120.0, False)
