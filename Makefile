@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 WHEEL_VENV := $(VENV)-wheel
-FOLDERS := cli sim firmware_py drivers kernels inputs
+FOLDERS := cli embed sim firmware_py drivers kernels inputs
 
 HOME_ASSISTANT := homeassistant==2024.3.3 paho-mqtt==1.6.1 janus==1.0.0 numpy==1.26.0 PyTurboJPEG==1.7.1
 

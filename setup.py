@@ -5,7 +5,7 @@ import struct
 
 from setuptools import find_namespace_packages, setup
 
-FOLDERS = ["cli", "sim", "firmware_py", "drivers", "kernels", "inputs"]
+FOLDERS = ["cli", "embed", "sim", "firmware_py", "drivers", "kernels", "inputs"]
 PATTERNS = [pattern for folder in FOLDERS for pattern in (folder, f"{folder}.*")]
 PLATFORM = os.environ.get("PHLOOP_WHEEL_PLATFORM", "")  # set by `make wheels`, whose kernels are precompiled
 
@@ -28,7 +28,7 @@ EVERYWHERE = [
     "adafruit-extended-bus>=1.0; sys_platform == 'linux'",
 ]
 DESKTOP = ["scipy>=1.11", "matplotlib>=3.8"]  # for `fit` and plots; also the extra of that name
-COMPILER = ["numba>=0.68,<0.69"]  # capped, because kernels/cache.py and precompile/ use its insides
+COMPILER = ["numba>=0.68,<0.69"]  # capped, because kernels/cache.py and embed/ use its insides
 
 
 def requirements() -> list[str]:
@@ -43,7 +43,7 @@ def requirements() -> list[str]:
 setup(
     package_dir={f"phloop.{folder}": folder for folder in FOLDERS},
     packages=[f"phloop.{name}" for name in find_namespace_packages(include=PATTERNS, exclude=["*__pycache__"])],
-    package_data={"": ["py.typed", "*.toml", "*.csv", "*.html", "*.css", "*.js", "*.svg", "*.so", "*.json"]},
+    package_data={"": ["py.typed", "*.toml", "*.csv", "*.html", "*.css", "*.js", "*.svg", "*.so", "*.json", "c/*"]},
     install_requires=requirements(),
     options={"bdist_wheel": {"plat_name": PLATFORM}} if PLATFORM else {},
 )

@@ -24,7 +24,7 @@ from phloop.sim.runs.latency import scenario_for
 from phloop.sim.runs.simulation import Simulation
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from precompile.entry_code import Call
+from phloop.embed.entry_code import Call
 from precompile.machine_code import TARGETS, gather, write_library
 
 OF_C = 1.1

@@ -10,9 +10,8 @@ from unittest import mock
 
 from numba.core.registry import CPUDispatcher
 
+from phloop.embed.entry_code import Call
 from phloop.kernels import jit
-
-from .entry_code import Call
 
 TICKS = 5
 

@@ -12,7 +12,8 @@ from phloop.kernels.precompiled import FOLDER
 from .machine_code import GLIBC, Program, Target, write_library
 
 CHECKOUT = Path(__file__).parents[1]
-SHIPPED = ("cli", "sim", "firmware_py", "drivers", "kernels", "inputs", "pyproject.toml", "setup.py", "README.md")
+FOLDERS = ("cli", "embed", "sim", "firmware_py", "drivers", "kernels", "inputs")
+SHIPPED = (*FOLDERS, "pyproject.toml", "setup.py", "README.md")
 
 
 def stage(program: Program, target: Target, folder: Path) -> None:

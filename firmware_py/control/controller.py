@@ -11,6 +11,7 @@ from phloop.firmware_py.rig import Rig, load_rig
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import BadKey, in_file, under, validate
 from phloop.inputs.units import ML_PER_MIN
+from phloop.kernels.deliverable import Ranges, deliverable
 from phloop.kernels.law import Now
 
 SAVED_VERSION = 1
@@ -34,6 +35,15 @@ def build_law(rig: Rig) -> Law:
     return find_law(name)(rig, tunings[name])
 
 
+def pump_ranges(rig: Rig) -> Ranges:
+    period = rig.control.period
+    base, acid = (
+        (pump.least_dose(period) / period, pump.max_flow) if pump else (0.0, 0.0)
+        for pump in (rig.pumps.base, rig.pumps.acid)
+    )
+    return *base, *acid
+
+
 class Controller:
     """Call `step` once a period. The kernel is compiled here, so no step ever waits for that."""
 
@@ -42,10 +52,7 @@ class Controller:
         self.setpoint = rig.control.setpoint
         self._use(build_law(rig))
         period, pumps = rig.control.period, rig.pumps
-        self._base_max, self._acid_max = (pump.max_flow if pump else 0.0 for pump in (pumps.base, pumps.acid))
-        self._base_min, self._acid_min = (
-            pump.least_dose(period) / period if pump else 0.0 for pump in (pumps.base, pumps.acid)
-        )
+        self._ranges = pump_ranges(rig)
         ramps = [
             pump.max_flow * period / pump.ramp_time if pump.ramp_time else math.inf
             for pump in pumps.reagents().values()
@@ -116,18 +123,8 @@ class Controller:
         if ph != ph:
             dose = feed = 0.0
         self.feed_flow = feed
-        self._dose = dose = self._deliverable(dose)
-        return dose
-
-    def _deliverable(self, dose: float) -> float:
-        """Keep to the pumps' ranges. Doses too small for a pump add up until it can give them."""
-        if dose * self._owed > 0.0:
-            dose += self._owed
-        if -self._acid_min < dose < self._base_min:
-            self._owed = dose
-            return 0.0
-        self._owed = 0.0
-        return self._base_max if dose > self._base_max else max(dose, -self._acid_max) + 0.0
+        self._dose, self._owed = deliverable(dose, self._owed, self._ranges)
+        return self._dose
 
     @property
     def recoveries(self) -> int:

@@ -12,6 +12,7 @@ from phloop.firmware_py.control.controller import HIGHEST_READING, LOWEST_READIN
 from phloop.firmware_py.rig import Rig
 from phloop.inputs.errors import InputError, suggest
 from phloop.inputs.units import ML_PER_MIN
+from phloop.kernels.deliverable import deliverable
 
 
 class OwnLaw(Protocol):
@@ -88,7 +89,8 @@ class OwnController(Controller):
             raise self._error(reading, f"returned {dose!r:.80}; {fault}")
         self._steps += 1
         wanted = float(dose.base_ml_min - dose.acid_ml_min) * ML_PER_MIN
-        return self._deliverable(0.0 if reading is None else wanted)
+        flow, self._owed = deliverable(0.0 if reading is None else wanted, self._owed, self._ranges)
+        return flow
 
     def _error(self, reading: float | None, problem: str) -> InputError:
         call = f"step({'None' if reading is None else f'{reading:.3f}'}, {self.setpoint:g})"

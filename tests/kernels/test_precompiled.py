@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from phloop.embed.object_code import check_pointer_size_is_free
 from phloop.kernels.bounded import Problem, solve_bounded
 from phloop.kernels.jit import kernel
 from phloop.kernels.precompiled import Library, Precompiled
@@ -145,7 +146,7 @@ def test_each_kind_of_argument_and_result_crosses_over(precompile, tmp_path):
     assert len(library.lacking) == 1
 
 
-def test_code_that_depends_on_the_size_of_a_pointer_is_refused(precompile):
-    precompile.check_pointer_size_is_free("%a = alloca { double, i64 }, align 8\n%b = alloca ptr, align 8")
+def test_code_that_depends_on_the_size_of_a_pointer_is_refused():
+    check_pointer_size_is_free("%a = alloca { double, i64 }, align 8\n%b = alloca ptr, align 8")
     with pytest.raises(ValueError, match="32 bits"):
-        precompile.check_pointer_size_is_free("%a = alloca { ptr, i64, [1 x i64] }, align 8")
+        check_pointer_size_is_free("%a = alloca { ptr, i64, [1 x i64] }, align 8")
