@@ -141,7 +141,8 @@ def main(args: argparse.Namespace) -> int:
             duration = args.duration or (scenario.plant.duration if args.fast else math.inf)
         else:
             rig_file = RigFile.read(path)
-            open_rig = stack.enter_context(open_real_rig(rig_file.rig, state_folder(path, args.state)))
+            folder = state_folder(path, args.state)
+            open_rig = stack.enter_context(open_real_rig(rig_file.rig, folder, stays_up=not args.duration))
         remotes = plan_remote_processes(open_rig.rig, open_rig.folder, args.web)
         with quick_imports():
             from phloop.firmware_py.run.runner import Runner

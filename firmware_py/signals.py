@@ -40,6 +40,7 @@ class Command(NamedTuple):
     alarm: bool = False
     mixer: bool = False
     discharge: bool = False
+    heartbeat: bool = True  # false lets the cut-off act
 
     def stopped(self) -> "Command":
         return self._replace(orders={}, mixer=False, discharge=False)

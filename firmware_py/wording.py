@@ -23,9 +23,15 @@ _FIND_OUT_WHY = (
 GROUPS = {
     "Faults": {
         "no-effect": Wording(
-            "dosing {device} for {detail} had no effect; check the bottle, tube, pump and probe",
+            "dosing {device}{detail} had no effect; check the bottle, tube, pump and probe",
             "Test the pH with another meter. If that agrees, look for an empty bottle, the wrong reagent, or a blocked "
-            "or split tube. If not, clean and calibrate the probe. If all is sound, raise `limits.response_time`.",
+            "or split tube. If not, clean and calibrate the probe. If the liquid is new, say so with `phloop batch`. "
+            "If all is sound, raise `limits.response_time`.",
+        ),
+        "runaway": Wording(
+            "the pH runs on past its limit while the {device} pump is off",
+            "Cut that pump's power, and lift its tube out of the tank. Look for a welded relay or a siphon. The "
+            "heartbeat stays off until a reset.",
         ),
         "probe-timeout": Wording(
             "no trusted pH reading for {detail}; check the probe",
@@ -44,6 +50,12 @@ GROUPS = {
         ),
         "ph-high": Wording(
             "the pH is high", "Test it with another meter. Look for siphoning base, or acid that does not arrive."
+        ),
+        "past-ph-min": Wording(
+            "the pH is below its limit of {detail}", "Test it with another meter. Look for acid that runs by itself."
+        ),
+        "past-ph-max": Wording(
+            "the pH is above its limit of {detail}", "Test it with another meter. Look for base that runs by itself."
         ),
         "at-ph-min": Wording(
             "no acid below pH {detail}",
@@ -102,6 +114,15 @@ GROUPS = {
         "pump-failed": Wording(
             "{device} pump: {detail}",
             "It may still be running: look, and cut its power if so. Then check its cable and supply.",
+        ),
+        "stop-unconfirmed": Wording(
+            "{device} pump: {detail}; it may still be running",
+            "Look at it now, and cut its power if it runs. Then check its cable and supply.",
+        ),
+        "unanswered": Wording(
+            "the probe does not answer the {device} pump's doses, so they are held back",
+            "Check that the probe is in the liquid, the tank is stirred, and the tube is full. Dosing goes on by "
+            "itself if the pH answers.",
         ),
         "output-failed": Wording(
             "{device} output: {detail}", "Check its cable and supply. Nothing is dosed until it answers."
@@ -185,6 +206,14 @@ GROUPS = {
             "the tank answers a dose after about {detail}; check the mixing, or tank.dead_time",
             "If the mixing is as it should be, give `tank.dead_time` this value.",
         ),
+        "use-ceased": Wording(
+            "the {device} pump, which gave about {detail} a day, has given next to none for two days; check the probe",
+            "Test the pH with another meter. A probe that sticks on the safe side of the setpoint calls for no dose.",
+        ),
+        "idle-pump-busy": Wording(
+            "the {device} pump is usually idle, but has been working steadily; check the other pump",
+            "Look whether the other pump has stuck on, or its tube siphons. If not, the load has turned.",
+        ),
         "use-doubled": Wording(
             "the {device} used has doubled, {detail}; check the tube, the reagent, the probe and the water",
             "Test the pH with another meter. A worn tube or a weak reagent is counted but does not act.",
@@ -215,7 +244,7 @@ GROUPS = {
         "no-reading-yet": Wording("no reading yet"),
         "settling": Wording("waiting for the reading to settle"),
         "resting": Wording("outside the schedule's dosing hours"),
-        "held-back": Wording("the {device} pump is paused briefly, to see whether it has any effect"),
+        "held-back": Wording("the {device} pump is held back until the probe has answered its last doses"),
     },
 }
 WORDING = {code: wording for group in GROUPS.values() for code, wording in group.items()}

@@ -16,10 +16,13 @@ ACID = {"reagent": "HCl", "concentration": "0.1 M", "max_flow": "100 mL/min"}
 BROKEN = Reason("earlier-fault", detail="broken")
 NO_ANSWER = Reason("pump-failed", "base", "no answer")
 
+# The tests make up the readings, so no dose is ever answered. With None for these, the guard measures the tank.
+NO_WAITS = {"settle_time": "0 s", "unanswered_base": "1e6 L", "unanswered_acid": "1e6 L"}
+
 
 class Guarded:
     def __init__(self, start=0.0, **changes):
-        self.rig = make_rig(**changes | {"limits": {"settle_time": "0 s"} | changes.get("limits", {})})
+        self.rig = make_rig(**changes | {"limits": NO_WAITS | changes.get("limits", {})})
         self.guard, self.now, self.setpoint = Guard(self.rig), start, 7.0
         self.pumped = dict.fromkeys(self.guard.pumps, 0.0)
         self._noise = random.Random(0)

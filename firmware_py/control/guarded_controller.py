@@ -12,11 +12,14 @@ from phloop.firmware_py.control.tick import GuardedTick
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.reasons import Told, texts, told
 from phloop.firmware_py.rig import Rig, load_rig
-from phloop.firmware_py.signals import Reading, Senses
+from phloop.firmware_py.signals import Reading
 from phloop.firmware_py.system.clock import SimulatedClock
 from phloop.inputs.errors import InputError
 from phloop.inputs.toml import in_file
 from phloop.inputs.units import ML_PER_MIN
+
+_NO_OTHERS: dict[str, Reading] = {}
+_quickly = tuple.__new__  # a named tuple's own constructor takes as long as a small kernel
 
 
 class GuardedController:
@@ -29,7 +32,12 @@ class GuardedController:
         self._scheduler = Scheduler(self.controller, self._guard, self._clock)
         self._interlocks = Interlocks(rig)
         self._period, self._steps = rig.control.period, 0
-        self._pumped = dict.fromkeys(rig.pumps.fitted(), 0.0)
+        self._has_schedule = bool(rig.schedule)
+        self._reads_more = any(sensor for _, sensor in rig.sensors) or any(
+            each.open_for for each in rig.interlocks.values()
+        )
+        self._base = self._acid = self._feed = 0.0  # litres so far
+        self._litres = ML_PER_MIN * self._period  # in a period, for each mL/min
         self._dose = Dose(0.0, 0.0)
 
     @classmethod
@@ -53,36 +61,47 @@ class GuardedController:
             raise InputError(f"setpoint: must be between 0 and 14, not {setpoint!r}")
         if delivered is not None and not math.isfinite(sum(delivered)):
             raise InputError(f"delivered: must be finite, not {delivered!r}")
-        self._clock.sleep_until(now := self._steps * self._period)
-        self._scheduler.follow()
+        now, guard, controller = self._steps * self._period, self._guard, self.controller
+        if self._has_schedule:
+            self._clock.sleep_until(now)
+            self._scheduler.follow()
         if setpoint is not None:
-            self.controller.setpoint = float(setpoint)
+            controller.setpoint = float(setpoint)
         self._count(delivered or self._dose)
         self._steps += 1
-        flow = None if feed_ml_min is None else feed_ml_min * ML_PER_MIN
-        values = {"probe": ph, "probe2": ph, "probe3": ph, "flow": flow, "inlet": inlet_ph, "level": level_m}
-        readings = {
-            name: Reading(math.nan, now, "no reading") if value is None or value != value else Reading(value, now)
-            for name, value in values.items()
-        }
-        interlocks = (open_interlocks,) if isinstance(open_interlocks, str) else tuple(open_interlocks)
-        switches = dict.fromkeys(interlocks, Reading(0.0, now))
-        self._tick.decide(now, Senses(readings, self._pumped, tuple(self._interlocks.judge(now, switches, readings))))
-        dose, feed = self._guard.flows
-        self._dose = Dose(max(0.0, dose) / ML_PER_MIN, max(0.0, -dose) / ML_PER_MIN, feed / ML_PER_MIN)
+        ph, flow = math.nan if ph is None else float(ph), math.nan if feed_ml_min is None else feed_ml_min * ML_PER_MIN
+        interlocks: tuple[str, ...] = ()
+        readings = _NO_OTHERS
+        if open_interlocks or self._reads_more:
+            readings, interlocks = self._others(now, open_interlocks, flow=flow, inlet=inlet_ph, level=level_m)
+        signals = self._base, self._acid, self._feed, ph, now, ph, now, ph, now
+        ph, reagent, feed = guard.observe_numbers(now, controller.setpoint, signals, interlocks, readings)
+        dose, feed = guard.approve(
+            now, self._tick.ask_law(ph, reagent, feed, flow, inlet_ph, level_m), controller.feed_flow
+        )
+        dose, feed = dose / ML_PER_MIN, feed / ML_PER_MIN
+        self._dose = _quickly(Dose, (dose, 0.0, feed) if dose >= 0.0 else (0.0, -dose, feed))
         return self._dose
 
+    def _others(self, now: float, opened: Iterable[str], **values: float) -> tuple[dict[str, Reading], tuple[str, ...]]:
+        """The readings of the other sensors, and the interlocks that count as open."""
+        readings = {name: Reading(value, now, "no reading" if value != value else "") for name, value in values.items()}
+        switches = dict.fromkeys((opened,) if isinstance(opened, str) else opened, Reading(0.0, now))
+        return readings, tuple(self._interlocks.judge(now, switches, readings))
+
     def _count(self, given: Dose) -> None:
-        signed = (given.base_ml_min - given.acid_ml_min) * ML_PER_MIN
+        base, acid, feed = given
         if not self._steps:
-            self._tick.delivered = signed
-            if signed:  # the plant is live, and a wait would be a bump
-                self._guard.skip_settling()
+            self._tick.delivered = (base - acid) * ML_PER_MIN
+            if base != acid:  # a wait would be a bump
+                self._guard.take_over(self._tick.delivered)
             return
-        flows = {"base": given.base_ml_min, "acid": given.acid_ml_min, "feed": given.feed_ml_min}
-        self._pumped = {
-            name: litres + max(flows[name], 0.0) * ML_PER_MIN * self._period for name, litres in self._pumped.items()
-        }
+        if base > 0.0:
+            self._base += base * self._litres
+        if acid > 0.0:
+            self._acid += acid * self._litres
+        if feed > 0.0:
+            self._feed += feed * self._litres
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -101,7 +120,12 @@ class GuardedController:
     @property
     def reasons(self) -> tuple[Told, ...]:
         """All of those, each with its `kind`, `code`, `device`, `text` and `remedy`."""
-        return told(self._guard.faults, self._guard.blocked_by, self._guard.alarms)
+        return told(self._guard.faults, self._guard.blocked_by, self._guard.alarms, self._guard.advice)
+
+    def new_batch(self) -> None:
+        """The tank has been filled anew: the law and the guard measure it afresh, and a profile starts again."""
+        self._clock.sleep_until(self._steps * self._period)
+        self._scheduler.new_batch()
 
     def reset(self) -> None:
         """Clear the faults. The reagent used stays counted."""

@@ -138,7 +138,7 @@ class Devices(_Pumps):
         if thermometer := self._sensors.get("temperature"):
             thermometer.lasting = True  # it only compensates the probes, and is often published once a minute
         self._ticking_until = self._beat_at = -math.inf
-        self._mixing = False
+        self._mixing = self._may_beat = False
         self._tripped: dict[str, Reading] = {}  # interlocks seen open since the last tick
         for output in self._outputs.values():
             output.request()
@@ -212,13 +212,14 @@ class Devices(_Pumps):
             _wait_for(quick, min(SENSE_WAIT, self._period / 2))
         tripped, self._tripped = self._tripped | self._open_interlocks(), {}
         outputs: dict[str, Channel] = {**self._outputs, **self._discharge}
+        unstopped = [name for name, pump in self._pumps.items() if pump.running]
         driven: dict[str, Mapping[str, Channel]] = {"pump-failed": self._pumps, "output-failed": outputs}
         return Senses(
             {name: self._reading(name, channel) for name, channel in self._sensors.items()},
             {name: pump.pumped() for name, pump in self._pumps.items()},
             tuple(sorted(tripped)),
             tuple(
-                Reason(code, name, failure)
+                Reason("stop-unconfirmed" if name in unstopped else code, name, failure)
                 for code in driven
                 for name, channel in driven[code].items()
                 if (failure := channel.failure)
@@ -231,7 +232,7 @@ class Devices(_Pumps):
             discharge.run(_OPEN if command.discharge else None, command.expires)
         for name in sorted(self._pumps, key=lambda name: name in command.orders):  # stops go first
             self._pumps[name].run(command.orders.get(name), command.expires)
-        self._ticking_until = command.expires
+        self._ticking_until, self._may_beat = command.expires, command.heartbeat
         if alarm := self._outputs.get("alarm"):
             alarm.set(command.alarm)
         self._mix(command.mixer)
@@ -253,7 +254,7 @@ class Devices(_Pumps):
     def _beat(self, now: float) -> float:
         """The heartbeat says that ticks are on time and that every pump obeys. Gives when it is next due."""
         heartbeat = self._outputs.get("heartbeat")
-        if not heartbeat or now >= self._ticking_until:
+        if not (heartbeat and self._may_beat) or now >= self._ticking_until:
             return math.inf
         if now < self._beat_at:
             return self._beat_at

@@ -28,8 +28,11 @@ _IDLE = Command({}, 0.0)
 
 
 class KeeperIo:
-    def __init__(self, rig: Rig, folder: Path, locks: Sequence[int] = ()) -> None:
-        """Stops the pumps, and starts the keeper. That holds `locks` for as long as it lives."""
+    def __init__(self, rig: Rig, folder: Path, locks: Sequence[int] = (), stays_up: bool = False) -> None:
+        """Stops the pumps, and starts the keeper. That holds `locks` for as long as it lives.
+
+        A pump that does not answer is an error, unless the run `stays_up` to raise the alarm and to try it again.
+        """
         self._rig, self._folder, self._locks = rig, folder, locks
         self._pumps = rig.pumps.fitted()
         self._before = dict.fromkeys(self._pumps, 0.0)  # litres by earlier keepers
@@ -38,7 +41,7 @@ class KeeperIo:
         self._calibrations: Any = None
         self._spawn()
         # While the keeper loads. This also loads all that stopping the pumps will need if the keeper is lost.
-        if problems := pumps_off(rig):
+        if (problems := pumps_off(rig)) and not stays_up:
             self.process.kill()
             self.process.wait()
             self._link.close()

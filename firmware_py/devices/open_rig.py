@@ -52,14 +52,14 @@ class OpenRig:
 
 
 @contextmanager
-def open_real_rig(rig: Rig, folder: Path) -> Iterator[OpenRig]:
+def open_real_rig(rig: Rig, folder: Path, stays_up: bool = False) -> Iterator[OpenRig]:
     """When this yields, the pumps have been stopped, which was done before anything slow was imported."""
     check_wiring(rig)
     if not hasattr(socket, "SO_PASSCRED"):
         raise RunError("a real rig needs Linux; elsewhere use --emulate")
     with ExitStack() as stack:
         locks = [stack.enter_context(lock(folder)), *lock_pumps(rig, stack)]
-        keeper = stack.enter_context(closing(KeeperIo(rig, folder, locks)))
+        keeper = stack.enter_context(closing(KeeperIo(rig, folder, locks, stays_up)))
         refuse_mixing(folder, emulated=False)
         with quick_imports():
             from phloop.firmware_py.guard.guard import Guard

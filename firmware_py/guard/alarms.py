@@ -2,12 +2,15 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from phloop.firmware_py.reasons import Key, Reason
+from phloop.inputs.units import DAY, HOUR
 
 FLAPPING = 60.0  # seconds; an alarm that is back within this time stays on for as long again
+WORK_SLOT, STEADY_WORK, WORK_MEMORY = 600.0, 1.5 * HOUR, 7 * DAY
+SELDOM = 0.2  # of the slots
 
 
 @dataclass
@@ -100,24 +103,60 @@ class UnaskedStop:
 
     def trouble(self, mode: str, blocked_by: tuple[Reason, ...], has_had_reading: bool) -> list[Reason]:
         cause = blocked_by[0] if blocked_by else None
+        if (
+            cause and cause.code == "waiting-for-disk"
+        ):  # it follows other blocks for a tick, so it has a delay of its own
+            return [cause]
         if cause and cause.code == "settling":
             cause = self.last_cause
         else:
-            if cause and (cause.code == "resting" or (mode != "auto" and cause.code != "out-of-tank")):
+            if cause and (cause.code in ("resting", "held-back") or (mode != "auto" and cause.code != "out-of-tank")):
                 cause = None
             self.last_cause = cause if has_had_reading else None  # a slow probe's first reading is part of the start
         return [Reason("blocked", cause=cause)] if cause else []
 
 
 class Excuse:
-    """In the hours in which a schedule allows no dosing the pH is expected to stray, and to need time to come back."""
+    """While a schedule rests a pump, the pH may stray the way that this pump corrects, and needs time to come back."""
 
-    def __init__(self, recovery: float) -> None:
-        self._recovery, self._until = recovery, -math.inf
+    def __init__(self, pumps: Iterable[str], recovery: float) -> None:
+        self._codes = {"ph-low" if name == "base" else "ph-high" for name in pumps}
+        self.recovery, self._until = recovery, math.inf  # a run may start in a rest
+        self._has_rested = False
 
-    def holds(self, now: float, is_resting: bool, has_strayed: bool) -> bool:
-        if is_resting:
-            self._until = math.inf
-        else:
-            self._until = min(self._until, now + self._recovery) if has_strayed else -math.inf
-        return now < self._until
+    @property
+    def is_running(self) -> bool:
+        return self._until > -math.inf
+
+    def holds(self, now: float, is_resting: bool, strayed: Reason | None) -> bool:
+        """A pH that has strayed already when a rest begins gains no time by it."""
+        self._has_rested |= is_resting
+        if not (strayed and self._has_rested):
+            self._until = math.inf if is_resting else -math.inf
+        elif not is_resting:
+            self._until = min(self._until, now + self.recovery)
+        return bool(strayed and strayed.code in self._codes and now < self._until)
+
+
+class Workload:
+    """A pump that is usually idle and now works steadily may be fighting the other, which has stuck on."""
+
+    def __init__(self) -> None:
+        self.due_at = -math.inf
+        self.advice: tuple[Reason, ...] = ()
+        self._moles: Mapping[str, float] = {}
+        self._busiest: deque[str] = deque(maxlen=round(WORK_MEMORY / WORK_SLOT))  # in each slot with any dose
+        self._streak = 0
+
+    def follow(self, now: float, moles: Mapping[str, float]) -> None:
+        given = {name: moles[name] - before for name, before in self._moles.items()}
+        self.due_at, self._moles = now + WORK_SLOT, moles
+        if not any(given.values()):
+            self._streak, self.advice = 0, ()
+            return
+        pump = max(given, key=given.__getitem__)
+        self._streak = self._streak + 1 if self._busiest and self._busiest[-1] == pump else 1
+        self._busiest.append(pump)
+        own, earlier = self._busiest.count(pump) - self._streak, len(self._busiest) - self._streak
+        is_unusual = self._streak * WORK_SLOT >= STEADY_WORK and own < SELDOM * earlier
+        self.advice = (Reason("idle-pump-busy", pump),) if is_unusual else ()

@@ -17,6 +17,8 @@ _ABSENT = Reading(math.nan, 0.0, "no reading")
 _PROBE_CODES = {flags.OUT_OF_RANGE: "out-of-range", flags.STALE: "stale", flags.OUTVOTED: "outvoted"}
 _DOUBTS = {flags.JUMPED: "jumped", flags.FROZEN: "frozen", flags.SETTLING: "settling"}
 _REFUSALS = {flags.TOO_COARSE: "least-dose", flags.UNRECORDED: "waiting-for-disk", flags.HELD_BACK: "held-back"}
+_PUMP_ALARMS = {flags.USED_UP: "daily-limit", flags.TOO_SMALL: "pump-too-small"}
+_PUMP_FAULTS = {flags.NO_EFFECT: "no-effect", flags.RUNAWAY: "runaway"}
 
 
 def _of_pump(found: int, name: str) -> int:
@@ -76,14 +78,24 @@ class Findings:
             return Reason("no-reading", "probe")
         return Reason("ph-low" if found & flags.LOW else "ph-high", "probe") if found & flags.STRAYED else None
 
+    def unanswered(self, found: int) -> list[Reason]:
+        return [Reason("unanswered", name) for name in self._pumps if _of_pump(found, name) & flags.UNANSWERED]
+
     def alarms(self, found: int, readings: Readings) -> Iterator[Reason]:
         """Those that come at once."""
         if len(self.probes) > 1:
             yield from (each for each in self._probe_problems(found, readings) if each.code != "no-reading-yet")
-        yield from (Reason("daily-limit", name) for name in self._pumps if _of_pump(found, name) & flags.USED_UP)
+        for name in self._pumps:
+            yield from (Reason(code, name) for flag, code in _PUMP_ALARMS.items() if _of_pump(found, name) & flag)
+        if _of_pump(found, "base") & flags.PAST_LIMIT:
+            yield Reason("past-ph-max", "probe", f"{self._bounds.ph_max:g}")
+        if _of_pump(found, "acid") & flags.PAST_LIMIT:
+            yield Reason("past-ph-min", "probe", f"{self._bounds.ph_min:g}")
         if found & flags.STILL:
             yield Reason("frozen", "probe")
 
     def faults(self, found: int) -> Iterator[Reason]:
         if found & flags.TIMED_OUT:
             yield Reason("probe-timeout", "probe", format_duration(self._bounds.probe_timeout))
+        for name in self._pumps:
+            yield from (Reason(code, name) for flag, code in _PUMP_FAULTS.items() if _of_pump(found, name) & flag)

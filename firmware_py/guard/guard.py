@@ -8,12 +8,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
-from phloop.firmware_py.guard.alarms import Alarms, Excuse, UnaskedStop
-from phloop.firmware_py.guard.bounds import LEASE_PERIODS, LONGEST_HOLD, Bounds, bounds_of, litres_for_molar
+from phloop.firmware_py.guard import tank
+from phloop.firmware_py.guard.alarms import Alarms, Excuse, UnaskedStop, Workload
+from phloop.firmware_py.guard.bounds import LEASE_PERIODS, LONGEST_HOLD, Bounds, bounds_of, mixer_run_on
 from phloop.firmware_py.guard.findings import Findings, Readings
 from phloop.firmware_py.guard.hand_dose import HandDose
 from phloop.firmware_py.guard.modes import CALIBRATION, OUT_OF_TANK, Memory, Modes
-from phloop.firmware_py.guard.no_effect import NoEffect
 from phloop.firmware_py.guard.pump import GuardedPump, planner_for, set_usage
 from phloop.firmware_py.guard.pump_curve import PumpCurve
 from phloop.firmware_py.guard.state import PUMP_NUMBERS, Calls, build_state, compile_calls, set_limits
@@ -23,12 +23,12 @@ from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.wiring import SIGNS
 from phloop.firmware_py.signals import Command, Order, Senses
 from phloop.inputs.errors import InputError, suggest
-from phloop.inputs.units import format_duration
 from phloop.kernels.guard import flags
 from phloop.kernels.guard.guard import ByHand, Pumped, Sensed, Wanted
 
 RESTING = Reason("resting")
 NOT_READ = Reason("no-reading-yet", "probe")
+_RUNNING = flags.EXPECTS_READING | flags.AUTOMATIC
 _NO_MORE_PROBES = (math.nan,) * 4
 _quickly = tuple.__new__  # a named tuple's own constructor takes as long as a small kernel
 
@@ -44,11 +44,11 @@ class Guard:
             name: GuardedPump(name, self._pump_states[name], each) for name, each in rig.pumps.fitted().items()
         }
         self._findings, self._modes = Findings(rig, self.bounds, self.pumps), Modes()
-        self._effects, self._excuse = self._new_watches()
-        self._in_tank, self._looked_at = dict.fromkeys(self._effects, 0.0), math.nan
+        self._accounts = {name: self._state.accounts[PUMP_NUMBERS[name]] for name in rig.pumps.reagents()}
+        self._workload = Workload()
         self._alarms, self._unasked_stop = Alarms(rig.limits.alarm_delay), UnaskedStop()
-        self._is_attended = False
-        self._mixer_run_on, self._mixes_until = rig.outputs.mixer.run_on if rig.outputs.mixer else 0.0, -math.inf
+        self._excuse = Excuse(rig.pumps.reagents(), recovery=2.0 * max(self.bounds.response_times.values()))
+        self._mixer_run_on, self._mixes_until = mixer_run_on(rig), -math.inf
 
         self.mode = "auto"
         self.hand: HandDose | None = None
@@ -64,14 +64,8 @@ class Guard:
         self._failed_sensors: list[Reason] = []
         self._other_alarms: tuple[Reason, ...] = ()
         self._hand_order: Order | None = None
-
-    def _new_watches(self) -> tuple[dict[str, NoEffect], Excuse]:
-        rig, times = self.rig, self.bounds.response_times
-        effects = {
-            name: NoEffect(SIGNS[name], litres_for_molar(rig, name), response_time, self.period, rig.control.band)
-            for name, response_time in times.items()
-        }
-        return effects, Excuse(recovery=2.0 * max(times.values()))
+        self._back_in_tank_at, self._is_attended = -math.inf, False
+        self._is_calm = False  # in plain control with no trouble, where a tick need only call the kernels
 
     @cached_property
     def _calls(self) -> Calls:
@@ -95,6 +89,10 @@ class Guard:
     @property
     def alarms(self) -> tuple[Reason, ...]:
         return tuple(self._alarms.raised.values()) if self._alarms.raised else ()
+
+    @property
+    def advice(self) -> tuple[Reason, ...]:
+        return self._workload.advice
 
     @property
     def blocked_by(self) -> tuple[Reason, ...]:
@@ -127,7 +125,7 @@ class Guard:
         for name in self._findings.probes:
             signals += readings[name].value, readings[name].at
         counts = pumped.get("base", 0.0), pumped.get("acid", 0.0), pumped.get("feed", 0.0)
-        self._failed_devices = senses.device_faults
+        self._failed_devices, self._is_calm = senses.device_faults, self._is_calm and not senses.device_faults
         return self.observe_numbers(
             now, setpoint, (*counts, *signals, *_NO_MORE_PROBES)[:9], senses.open_interlocks, readings
         )
@@ -139,13 +137,14 @@ class Guard:
 
         Gives the pH that the law may use, or NaN; and the litres into the tank so far, of base less acid and of feed.
         """
-        self._open_interlocks, self._readings, self._refused = interlocks, readings, 0
-        self._update_mode(now)
+        if interlocks or not self._is_calm:
+            self._open_interlocks = interlocks
+            self._update_mode(now)
+        self._now, self._readings, self._refused = now, readings, 0
         sensed = _quickly(Sensed, (now, setpoint, self._situation, *signals))
         self._found, self.ph, for_law, reagent, feed = self._calls.observe(sensed)
         if readings:
             self._failed_sensors = self._findings.failed_sensors(now, readings)
-        self._watch_effects(now, setpoint)
         if self._found & flags.FAULTS:
             for fault in self._findings.faults(self._found):
                 self.latch(fault)
@@ -158,34 +157,21 @@ class Guard:
         for name, litres in pumped.items():
             self._calls.count_pumped(Pumped(now, PUMP_NUMBERS[name], litres))
 
-    def _watch_effects(self, now: float, setpoint: float) -> None:
-        seconds = 0.0 if math.isnan(self._looked_at) else min(now - self._looked_at, self._lease)
-        self._looked_at, dosing = now, self._situation & (flags.AUTOMATIC | flags.BY_HAND)
-        settling = self._found & flags.SETTLING and not self._found & flags.FROZEN
-        disturbed = bool(self._hardware() or settling)
-        for name, effect in self._effects.items():
-            before, self._in_tank[name] = self._in_tank[name], float(self._pump_states[name].in_tank)
-            if disturbed or self.hand or not dosing:
-                effect.interrupt()
-            ph = self.ph if dosing and not disturbed else math.nan
-            effect.watch(ph, setpoint, self._in_tank[name] - before, seconds, self.pumps[name].top_flow)
-            wait = self.bounds.response_times[name]
-            if effect.failed or (effect.unproven and self._state.trust.frozen.dosed >= wait):
-                self.latch(Reason("no-effect", name, format_duration(wait)))
-        self._state.paused = sum(each.paused << PUMP_NUMBERS[name] for name, each in self._effects.items())
-
     def _update_mode(self, now: float) -> None:
         self._now = now
         self.mode, self._stopped_by = self._modes.at(now)
         if self.hand:
             self.mode, situation = "manual", 0 if self.hand.prime else flags.BY_HAND
         elif self.mode == "auto":
-            situation = flags.EXPECTS_READING if self.rest else flags.EXPECTS_READING | flags.AUTOMATIC
+            situation = flags.EXPECTS_READING if self.rest else _RUNNING
         else:
             situation = 0
         if self._open_interlocks:
             situation |= flags.INTERLOCK_OPEN
+        if CALIBRATION in self._modes.out_of_tank or now < self._back_in_tank_at:
+            situation |= flags.OUT_OF_TANK
         self._situation = situation | flags.DEVICE_FAILED if self._failed_devices else situation
+        self._is_calm = self._is_calm and self._situation == _RUNNING
 
     def approve(self, now: float, dose: float, feed: float) -> tuple[float, float]:
         """What the pumps may do of the signed dose and the feed that the law wants. Gives `flows`."""
@@ -196,7 +182,12 @@ class Guard:
         if hand := self.hand:
             self._order_by_hand(now, hand)
             dose, feed = SIGNS.get(hand.pump, 0.0) * hand.flow, hand.flow * (hand.pump == "feed")
-        self._raise_alarms(now)
+        if self._refused or self._found or self._failed_sensors or self._other_alarms or not self._is_calm:
+            self._raise_alarms(now)
+        if now >= self._workload.due_at:
+            self._workload.follow(
+                now, {name: self.pumps[name].pumped / each.tank.molar for name, each in self._accounts.items()}
+            )
         self.flows = dose, feed
         return self.flows
 
@@ -211,22 +202,26 @@ class Guard:
         elif self._situation & (flags.AUTOMATIC | flags.BY_HAND) and orders.keys() & SIGNS.keys():
             self._mixes_until = now + self.period + self._mixer_run_on
         self.is_mixing = now < self._mixes_until
-        return Command(orders, now + self._lease, bool(self._alarms.raised or self.faults), self.is_mixing)
+        beats = all(fault.code != "runaway" for fault in self.faults)
+        return Command(
+            orders, now + self._lease, bool(self._alarms.raised or self.faults), self.is_mixing, heartbeat=beats
+        )
 
     def _raise_alarms(self, now: float) -> None:
         found, is_resting = self._found, self.rest == RESTING
         # A circulation pump is often off in the same hours as the dosing.
         troubles = [*(self._failed_devices if is_resting else self._hardware()), *self._failed_sensors]
+        troubles += self._findings.unanswered(found)
         strayed = self._findings.strayed(found if self._readings is not None else flags.NO_READING)
-        excused = self.ph == self.ph and self._excuse.holds(now, is_resting, bool(strayed))
+        excused = self.ph == self.ph and self._excuse.holds(now, is_resting, strayed)
         if strayed and not excused and not self._modes.out_of_tank:
             troubles.append(strayed)
         has_had_reading = self._state.trust.settling.read_at > -math.inf
         troubles += self._unasked_stop.trouble(self.mode, () if self._is_attended else self.blocked_by, has_had_reading)
-        small = [Reason("pump-too-small", name) for name, effect in self._effects.items() if effect.overloaded]
-        self._alarms.update(
-            now, troubles, (*self._findings.alarms(found, self._readings or {}), *small, *self._other_alarms)
-        )
+        urgent = [each for each in self._failed_devices if each.code == "stop-unconfirmed"]
+        at_once = *urgent, *self._findings.alarms(found, self._readings or {}), *self._other_alarms
+        self._alarms.update(now, troubles, at_once)
+        self._is_calm = self._alarms.is_quiet and self._situation == _RUNNING and not self._excuse.is_running
 
     # Doses by hand
 
@@ -301,10 +296,9 @@ class Guard:
 
     def reset(self) -> None:
         """The reagent used stays counted."""
+        self._state.latched |= flags.OTHER_FAULT if self.faults else 0
         self._modes.reset()
         self._calls.reset()
-        for effect in self._effects.values():
-            effect.reset()
         self.end_hand_dose("another command")
 
     def take_out(self, what: str) -> None:
@@ -313,34 +307,26 @@ class Guard:
             self._modes.out_of_tank |= {what}
         if what == CALIBRATION:
             self.end_hand_dose("a calibration")
+        self._update_mode(self._now)
 
     def put_back(self, now: float, device: str, settle: float | None = None) -> None:
         """A primed pump's tube; or, with seconds to `settle`, whatever was being calibrated."""
         modes = self._modes
         if settle is not None:
-            modes.hold_until = max(modes.hold_until, now + min(settle, LONGEST_HOLD))
+            self._back_in_tank_at = now + min(settle, LONGEST_HOLD)
+            modes.hold_until = max(modes.hold_until, self._back_in_tank_at)
             modes.out_of_tank -= {CALIBRATION}
         modes.out_of_tank -= {device}
         self.end_hand_dose("its tube is back in the tank")
 
     def set_limits(self, rig: Rig) -> None:
         """Of a rig file that has been edited. Counts, faults, modes and timers stay."""
-        was, old, new = self.rig, bounds_of(self.rig), bounds_of(rig)
+        old, new = bounds_of(self.rig), bounds_of(rig)
         self.bounds = Bounds._make(b if a != b else kept for kept, a, b in zip(self.bounds, old, new, strict=True))
         self.rig, self._findings = rig, Findings(rig, self.bounds, self.pumps)
         set_limits(self._state, rig, self.bounds)
         self._alarms.set_delay(rig.limits.alarm_delay)
-        if (old.response_times, was.control.band) != (new.response_times, rig.control.band):
-            self._watch_afresh()
-
-    def new_batch(self) -> None:
-        """The liquid is new, so what earlier doses did says nothing of it."""
-        self._watch_afresh()
-
-    def _watch_afresh(self) -> None:
-        before, (self._effects, self._excuse) = self._effects, self._new_watches()
-        for name, effect in self._effects.items():
-            effect.unproven = before[name].unproven
+        self._excuse.recovery = 2.0 * max(self.bounds.response_times.values())
 
     def set_attended(self, is_attended: bool) -> None:
         """While someone is at work on a calibration, its hold is no cause for alarm."""
@@ -366,25 +352,35 @@ class Guard:
         """It may give reagent only up to this count, which is the one that a crash would leave."""
         self._pump_states[pump].covered = count
 
-    def skip_settling(self) -> None:
-        """Do not wait after the start, unless the rig file asks for that."""
+    def take_over(self, dose: float) -> None:
+        """From a plant that is live, with this signed flow as its load. It waits only if the rig file asks for that."""
         self._state.trust.settling.waits_at_start = self.rig.limits.settle_time is not None
+        for name, each in self._accounts.items():
+            each.flow = each.load = max(SIGNS[name] * dose, 0.0)
 
-    def timers(self) -> dict[str, float]:
-        """Seconds of unproven dosing by each pump, and on an unchanged reading, with the period now approved."""
-        ahead = {name: self.period if self.pumps[name].flow else 0.0 for name in self._effects}
-        unproven = {name: effect.unproven + ahead[name] for name, effect in self._effects.items()}
-        return unproven | {"unchanged": float(self._state.trust.frozen.dosed) + max(ahead.values())}
+    def new_batch(self) -> None:
+        """The tank has been filled anew, so the guard measures it afresh. The count and the faults stay."""
+        self._calls.new_batch()
+
+    def measured(self) -> dict[str, tank.Measured]:
+        """By pump, with the period now approved."""
+        return {name: tank.measured(each, self.pumps[name].flow * self.period) for name, each in self._accounts.items()}
+
+    def unchanged(self) -> float:
+        """Seconds of dosing on an unchanged reading, with the period now approved."""
+        return float(self._state.trust.frozen.dosed) + self.period * any(
+            self.pumps[name].flow for name in self._accounts
+        )
 
     def memory(self) -> Memory:
         usage = {name: pump.usage() for name, pump in self.pumps.items()}
-        return Memory(self.modes, usage, self.timers(), float(self._state.trust.frozen.ph))
+        return Memory(self.modes, usage, self.measured(), self.unchanged(), float(self._state.trust.frozen.ph))
 
     def restore(self, now: float, memory: Memory) -> None:
         self._modes, frozen = replace(memory.modes), self._state.trust.frozen
         for name in self.pumps.keys() & memory.usage.keys():
             self.set_usage(name, memory.usage[name])
-        frozen.ph, frozen.dosed = memory.ph, memory.timers.get("unchanged", 0.0)
-        for name, effect in self._effects.items():
-            effect.unproven = memory.timers.get(name, 0.0)
+        for name in self._accounts.keys() & memory.measured.keys():
+            tank.restore(self._accounts[name], memory.measured[name])
+        frozen.ph, frozen.dosed = memory.ph, memory.unchanged
         self._update_mode(now)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from phloop.firmware_py.guard.bounds import LONGEST_HOLD
+from phloop.firmware_py.guard.tank import Measured
 from phloop.firmware_py.guard.usage import Usage
 from phloop.firmware_py.reasons import Reason, texts
 from phloop.inputs.errors import InputError
@@ -55,9 +56,15 @@ class Memory:
 
     modes: Modes = field(default_factory=Modes)
     usage: dict[str, Usage] = field(default_factory=dict)  # by pump
-    timers: dict[str, float] = field(default_factory=dict)
-    ph: float = math.nan  # the last reading
+    measured: dict[str, Measured] = field(default_factory=dict)
+    unchanged: float = 0.0  # seconds of dosing on
+    ph: float = math.nan  # this reading
 
     def reset(self) -> None:
+        if self.modes.faults:
+            self.measured = {name: each._replace(unanswered=0.0, stage=0) for name, each in self.measured.items()}
         self.modes.reset()
-        self.timers = {}
+        self.unchanged = 0.0
+
+    def new_batch(self) -> None:
+        self.measured = {}

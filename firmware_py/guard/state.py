@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from phloop.firmware_py.guard import pump
+from phloop.firmware_py.guard import pump, tank
 from phloop.firmware_py.guard.bounds import LEASE_PERIODS, MARGIN, Bounds
 from phloop.firmware_py.rig import Rig
+from phloop.firmware_py.rig.wiring import SIGNS
 from phloop.kernels.guard import guard
 from phloop.kernels.guard.guard import ByHand, Pumped, Sensed, Wanted
+from phloop.kernels.guard.level import FIRST_NOISE, Level
 from phloop.kernels.guard.reading import Frozen, Jumps, Probes, Settling
 from phloop.kernels.jit import bind
 
@@ -36,6 +38,7 @@ def build_state(rig: Rig, bounds: Bounds) -> guard.Guard:
     trust.settling = Settling(first_wait=bounds.settle_time, waits_at_start=True, until=-math.inf, read_at=-math.inf)
     for name, each in rig.pumps.fitted().items():
         pump.set_up(state.pumps[PUMP_NUMBERS[name]], each, period)
+    state.level = Level(noise=FIRST_NOISE)
     set_limits(state, rig, bounds)
     return state
 
@@ -53,6 +56,8 @@ def set_limits(state: guard.Guard, rig: Rig, bounds: Bounds) -> None:
     for name, each in rig.pumps.fitted().items():
         daily = state.pumps[PUMP_NUMBERS[name]].daily
         daily.limit, daily.crumb = each.daily_limit or math.inf, pump.CRUMB * (each.daily_limit or 0.0)
+    for name in SIGNS:
+        tank.set_up(state.accounts[PUMP_NUMBERS[name]], state.runaways[PUMP_NUMBERS[name]], name, rig, bounds)
 
 
 class Calls(NamedTuple):
@@ -61,6 +66,7 @@ class Calls(NamedTuple):
     allow_by_hand: Callable[[ByHand], None]
     count_pumped: Callable[[Pumped], None]
     reset: Callable[[], None]
+    new_batch: Callable[[], None]
 
 
 def compile_calls(state: guard.Guard) -> Calls:
@@ -74,4 +80,5 @@ def compile_calls(state: guard.Guard) -> Calls:
         bind(guard.allow_by_hand, state, by_hand),
         bind(guard.count, state, pumped),
         bind(guard.reset, state),
+        bind(guard.new_batch, state),
     )

@@ -1,7 +1,7 @@
 """Advice from what the law has learned, the daily totals and the calendar. It is no alarm, and changes no dose."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from statistics import median
 
@@ -19,6 +19,7 @@ SAMPLE_EVERY, SAMPLES = 900.0, 24  # so that it takes six hours to say anything,
 SLOW_PROBE, SLOWEST_CLEAN = 3.0, 30.0  # times `probe.lag`; seconds, which a clean probe stays well below
 FAR = 4.0  # times `tank.dead_time`, either way; the law's figure takes in some mixing too
 USUAL_DAYS, RECENT_DAYS = 7, 2
+CEASED = 0.1  # of the usual use
 KEPT_UNTIL = 0.75  # of what raised it, so that advice does not come and go
 
 
@@ -30,12 +31,18 @@ class Advice:
         self.given: dict[Key, Reason] = {}  # in the words that it was first given in
 
     def follow(
-        self, dead_time: float | None, probe_lag: float | None, totals: Totals, wall: float = 0.0
+        self,
+        dead_time: float | None,
+        probe_lag: float | None,
+        totals: Totals,
+        wall: float = 0.0,
+        of_guard: Iterable[Reason] = (),
     ) -> list[Reason]:
         """Call it each SAMPLE_EVERY. Gives what is new."""
         if dead_time is not None and probe_lag is not None:
             self._timings.append((dead_time, probe_lag))
         findings = self._on_timing() | self._on_use(totals) | self._on_calibration(wall)
+        findings |= dict.fromkeys(of_guard, 1.0)
         before, self.given = self.given, {}
         for advice, strength in findings.items():
             if strength >= (KEPT_UNTIL if advice.key in before else 1.0):
@@ -74,4 +81,6 @@ class Advice:
             if usual:
                 figures = f"from about {rounded(usual / ML)} to {rounded(recent / ML)} mL a day"
                 findings[Reason("use-doubled", pump, figures)] = recent / usual / 2.0
+                ceased = Reason("use-ceased", pump, f"{rounded(usual / ML)} mL")
+                findings[ceased] = float(max(used[-RECENT_DAYS:]) < CEASED * usual)
         return findings

@@ -1,4 +1,4 @@
-"""What is worth a message to the owner. However an alarm flaps, it costs at most two messages an hour."""
+"""What is worth a message to the owner. An alarm is always told at once; the end of one that flaps is told late."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from phloop.firmware_py.reasons import Key, Reason
 
-QUIET = 3600.0  # seconds after an alarm was told, in which its return is held back
+QUIET = 3600.0  # seconds within which an alarm that returns is flapping, and for which it must then stay away
 
 
 class Line(NamedTuple):
@@ -18,10 +18,10 @@ class Line(NamedTuple):
 @dataclass
 class _Story:
     text: str
-    quiet_until: float
-    told_on: bool = False
-    is_on: bool = False
-    untold: int = 0  # times that it came back while held
+    is_told: bool = False  # as standing
+    ended_at: float = -math.inf  # as told
+    last_seen: float = -math.inf
+    is_flapping: bool = False
 
 
 class News:
@@ -39,21 +39,16 @@ class News:
         ]
         lines += [Line(f"Fault cleared: {fault.text}") for fault in self._faults if fault not in faults]
         self._faults = faults
-        for key in alarms.keys() - self._stories.keys():
-            self._stories[key] = _Story(alarms[key], now)
+        for key, text in alarms.items():
+            story = self._stories.setdefault(key, _Story(text))
+            story.text, story.last_seen = text, now
+            if not story.is_told:
+                story.is_told, story.is_flapping = True, now - story.ended_at < QUIET
+                lines.append(Line(f"Alarm{' again' * story.is_flapping}: {text}", True))
+        ended = []
         for key, story in self._stories.items():
-            story.untold += key in alarms and not story.is_on
-            story.is_on, story.text = key in alarms, alarms.get(key, story.text)
-            lines += self._tell(story, now)
-        return lines
-
-    @staticmethod
-    def _tell(story: _Story, now: float) -> list[Line]:
-        if story.told_on and not story.is_on:
-            story.told_on = False
-            return [Line(f"Alarm ended: {story.text}")]
-        if not story.untold or now < story.quiet_until:
-            return []
-        times = f" ({story.untold} times since the last message)" if story.untold > 1 else ""
-        story.told_on, story.untold, story.quiet_until = story.is_on, 0, now + QUIET
-        return [Line(f"{'Alarm' if story.is_on else 'Alarm came and went'}: {story.text}{times}", story.is_on)]
+            if story.is_told and key not in alarms and now - story.last_seen >= QUIET * story.is_flapping:
+                story.is_told, story.ended_at = False, now
+                ended.append(story.text)
+        others = "; ".join(story.text for story in self._stories.values() if story.is_told)
+        return lines + [Line(f"Alarm ended: {text}{f'. Still standing: {others}' * bool(others)}") for text in ended]

@@ -3,12 +3,14 @@
 from pydantic import Field
 
 from phloop.inputs.toml import BadKey, Number, Ph, Table
-from phloop.inputs.units import Duration
+from phloop.inputs.units import Duration, Volume
 
 
 class Limits(Table):
     settle_time: Duration | None = Field(default=None, ge=0.0)
     response_time: Duration | None = Field(default=None, gt=0.0)
+    unanswered_base: Volume | None = Field(default=None, gt=0.0)
+    unanswered_acid: Volume | None = Field(default=None, gt=0.0)
     frozen_time: Duration | None = Field(default=None, gt=0.0)
     probe_timeout: Duration | None = Field(default=None, gt=0.0)
     manual_time: Duration = Field(default=600.0, gt=0.0, le=86400.0)

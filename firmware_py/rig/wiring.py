@@ -117,7 +117,7 @@ class Output(Device):
 
 
 class MixerOutput(Output):
-    run_on: Duration = Field(default=60.0, ge=0.0, le=86400.0)  # after each dose
+    run_on: Duration | None = Field(default=None, ge=0.0, le=86400.0)  # after each dose
 
 
 class Discharge(Output):

@@ -103,7 +103,7 @@ class Reporter:
         self._advise_at = now + SAMPLE_EVERY
         learned = self._controller.learned() if self._rig.control.law == "auto" else None
         timing = (learned.dead_time, learned.probe_lag) if learned else (None, None)
-        advice = self.advice.follow(*timing, self.totals.days, self._clock.wall())
+        advice = self.advice.follow(*timing, self.totals.days, self._clock.wall(), self._guard.advice)
         for each in advice:
             self.tell(f"Advice: {each.text}")
         return advice

@@ -12,14 +12,15 @@ from typing import Any
 
 from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.guard.modes import Memory
+from phloop.firmware_py.guard.tank import Measured
 from phloop.firmware_py.guard.usage import Lot, Usage
 from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.state.folder import GUARD, RIG_COPY, Corrupt, is_off, read_json, sync_folder, write_json
 
-VERSION = 3  # 2 had sentences for faults; 1 also had no `out_of_tank`, `drawn`, `batch` or `running`
+VERSION = 3  # 2 had sentences for faults, and no `measured`; 1 also had no `out_of_tank`, `drawn`, `batch` or `running`
 UNRECORDED = "unrecorded"  # an empty file, which even a full disk takes: dosing went on without a record
 _EARLIER_FAULTS = {  # all that versions 1 and 2 could hold
-    "no-effect": r"dosing (?P<device>\w+) for (?P<detail>.+) had no effect",
+    "no-effect": r"dosing (?P<device>\w+)(?P<detail> for .+) had no effect",
     "probe-timeout": r"no trusted pH reading for (?P<detail>.+); check the (?P<device>probe)",
     "record-missing": r"guard\.json is missing",
     "record-corrupt": r"guard\.json is corrupt; a copy is kept as (?P<detail>.+), so the",
@@ -75,11 +76,9 @@ def load(folder: Path, now: float) -> Stored:
     for fault in saved["faults"]:
         modes.latch(_fault(fault))
     modes.hold_until, modes.out_of_tank = written_at + saved["hold"], frozenset(saved.get("out_of_tank", ()))
-    stored.setpoints, stored.timers, stored.ph = (
-        saved["setpoints"],
-        saved.get("timers", {}),
-        saved.get("ph") or math.nan,
-    )
+    stored.setpoints, stored.ph = saved["setpoints"], saved.get("ph") or math.nan
+    stored.unchanged = saved.get("timers", {}).get("unchanged", 0.0)
+    stored.measured = {name: Measured(**each) for name, each in saved.get("measured", {}).items()}
     stored.running = saved.get("running", bool(saved["reserves"]))
     if batch := saved.get("batch"):
         is_dated = bool(this_boot) and batch.get("dated_in") == this_boot
@@ -107,7 +106,8 @@ def snapshot(stored: Stored, now: float, reserves: Mapping[str, float]) -> dict[
         "hold": max(stored.modes.hold_until - now, 0.0),
         "out_of_tank": sorted(stored.modes.out_of_tank),
         "setpoints": stored.setpoints,
-        "timers": stored.timers,
+        "timers": {"unchanged": stored.unchanged},
+        "measured": {name: each._asdict() for name, each in stored.measured.items()},
         "ph": stored.ph if stored.ph == stored.ph else None,
         "lots": {
             name: [[lot.forgotten_at - now, lot.litres] for lot in usage.lots] for name, usage in stored.usage.items()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from phloop.firmware_py.control.batch import Batch
+from phloop.firmware_py.guard.tank import Measured
 from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.state import guard_file
 from phloop.firmware_py.state.reserve import Reserve
@@ -15,7 +16,23 @@ if TYPE_CHECKING:
     from phloop.firmware_py.guard.guard import Guard
 
 REFRESH, RETRY = 3600.0, 10.0  # seconds between writes when nothing changes, and after a failure
-TIMER_STEPS = 10  # a running timer is stored rounded up to one of these steps towards the shortest limit
+STEPS = 8  # what grows towards a limit is stored rounded up to one of these, so that a crash gives none of it back
+SAME_CAPACITY = 0.2  # a smaller change can wait for the next write
+
+
+def _rounded_up(value: float, step: float) -> float:
+    return max(math.ceil(value / step) * step, value) if step else value
+
+
+def _covers(stored: float, now: float, step: float) -> bool:
+    return 0.0 <= stored - now <= 2.0 * step
+
+
+def _stands_for(stored: Measured | None, now: Measured) -> bool:
+    if stored is None or (stored.stage, stored.is_measured) != (now.stage, now.is_measured):
+        return False
+    is_same = math.isclose(stored.capacity, now.capacity, rel_tol=SAME_CAPACITY)
+    return is_same and _covers(stored.unanswered, now.unanswered, max(stored.bearable, now.bearable) / STEPS)
 
 
 def _unsaved(error: BaseException) -> Reason:
@@ -50,7 +67,7 @@ class GuardRecord:
             elif name not in self._reserves:
                 self._reserves[name] = Reserve(pump, guard.period)
                 guard.cover(name, pump.committed)
-        self._step = min(guard.bounds.frozen_time, *guard.bounds.response_times.values()) / TIMER_STEPS
+        self._step = guard.bounds.frozen_time / STEPS
         # Unless somebody has begun one, a batch starts with the first run that has a profile to follow.
         has_batch = self.batch.name or self.batch.is_awaited or any(e.after is not None for e in guard.rig.schedule)
         if has_batch and not self._stored.batch:
@@ -99,30 +116,40 @@ class GuardRecord:
             self.batch.began_wall,
         )
         reserves_due = [reserve.follow(now, in_auto) for reserve in self._reserves.values()]
-        if any(reserves_due) or self._timers_due() or facts != self._written or now >= self._due:
+        if any(reserves_due) or self._is_behind() or facts != self._written or now >= self._due:
             self._written, self._writing = facts, self._write(now)
             if patience:
                 wait([self._writing], patience)
                 self.collect(now)
 
-    def _timers_due(self) -> bool:
-        stored, timers = self._stored.timers, self._guard.timers()
-        return any(not 0.0 <= stored.get(name, 0.0) - spent < 1.5 * self._step for name, spent in timers.items())
+    def _is_behind(self) -> bool:
+        stored, guard = self._stored, self._guard
+        if not _covers(stored.unchanged, guard.unchanged(), self._step):
+            return True
+        return any(not _stands_for(stored.measured.get(name), now) for name, now in guard.measured().items())
 
     def _write(self, now: float) -> Future[None]:
-        guard, step = self._guard, self._step
-        timers = {name: max(math.ceil(spent / step) * step, spent) for name, spent in guard.timers().items()}
+        guard = self._guard
         reserves = {name: reserve.litres for name, reserve in self._reserves.items()}
         for name, litres in reserves.items():
             pump = guard.pumps[name]
             self._covering[name] = pump.pumped + litres
             if not self.problem:  # a smaller reserve holds from now, a larger one once it is written
                 guard.cover(name, min(pump.covered, self._covering[name]))
-        return self._disk.submit(guard_file.write, self._folder, self._snapshot(now, timers, reserves))
+        return self._disk.submit(guard_file.write, self._folder, self._snapshot(now, reserves, round_up=True))
 
-    def _snapshot(self, now: float, timers: dict[str, float], reserves: dict[str, float]) -> dict[str, object]:
+    def _snapshot(self, now: float, reserves: dict[str, float], round_up: bool) -> dict[str, object]:
         stored, memory = self._stored, self._guard.memory()
-        stored.modes, stored.timers, stored.ph = memory.modes, timers, memory.ph
+        stored.modes, stored.measured, stored.unchanged, stored.ph = (
+            memory.modes,
+            memory.measured,
+            memory.unchanged,
+            memory.ph,
+        )
+        if round_up:
+            stored.unchanged = _rounded_up(stored.unchanged, self._step)
+            for name, each in stored.measured.items():
+                stored.measured[name] = each._replace(unanswered=_rounded_up(each.unanswered, each.bearable / STEPS))
         stored.usage |= memory.usage
         for name, pump in self._guard.rig.pumps.fitted().items():
             if not pump.bottle:  # so that one which is added to the rig file starts full
@@ -143,7 +170,7 @@ class GuardRecord:
     def open(self, now: float) -> None:
         """Before the first dose. On a disk that takes nothing at all, every restart would refund the count."""
         self.keep(now, patience=30.0)
-        self._stored.timers = {}  # the first dose stores them again, with a reading of this run
+        self._stored.unchanged = 0.0  # the first dose stores it again, with a reading of this run
         if self.problem and not (self._folder / guard_file.UNRECORDED).exists():
             raise RunError(f"{self._folder}: {self.problem.text}")
 
@@ -153,7 +180,7 @@ class GuardRecord:
         self._stored.running = False
         reserves = {} if stopped else {name: reserve.litres for name, reserve in self._reserves.items()}
         try:
-            guard_file.write(self._folder, self._snapshot(now, self._guard.timers(), reserves))
+            guard_file.write(self._folder, self._snapshot(now, reserves, round_up=False))
         except OSError as error:
             return _unsaved(error).text
         return ""

@@ -6,6 +6,8 @@ BY_HAND = 1 << 1  # a person is dosing the tank
 INTERLOCK_OPEN = 1 << 2
 DEVICE_FAILED = 1 << 3  # a pump or an output
 EXPECTS_READING = 1 << 4  # so that a long time without one is a fault
+OUT_OF_TANK = 1 << 5  # the probe may be in a buffer
+STOPPED = INTERLOCK_OPEN | DEVICE_FAILED
 
 # Findings about the tank
 NO_READING = 1 << 0
@@ -18,8 +20,8 @@ TIMED_OUT = 1 << 6  # a fault
 NO_USABLE_DOSE = 1 << 7
 LOW = 1 << 8  # beyond the level of an alarm
 HIGH = 1 << 9
+OTHER_FAULT = 1 << 10  # one that its caller latched
 STRAYED = LOW | HIGH
-FAULTS = TIMED_OUT
 DOUBTS = NO_READING | SETTLING | FROZEN  # with any of these the tank is not dosed
 
 # About each probe: its bits begin at FIRST_PROBE + PROBE_BITS * its number
@@ -37,3 +39,10 @@ TOO_COARSE = 1 << 2  # its least dose does not fit a period
 UNRECORDED = 1 << 3
 HELD_BACK = 1 << 4
 USED_UP = 1 << 5  # its daily limit, whether or not a dose was wanted
+PAST_LIMIT = 1 << 6  # the pH is beyond the hard limit on this pump's side
+UNANSWERED = 1 << 7
+TOO_SMALL = 1 << 8
+NO_EFFECT = 1 << 9  # these two are faults
+RUNAWAY = 1 << 10
+PUMP_FAULTS = NO_EFFECT | RUNAWAY
+FAULTS = TIMED_OUT | PUMP_FAULTS << FIRST_PUMP | PUMP_FAULTS << FIRST_PUMP + PUMP_BITS

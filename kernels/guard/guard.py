@@ -4,14 +4,21 @@ import math
 from typing import Annotated, NamedTuple
 
 from phloop.kernels.guard import flags
+from phloop.kernels.guard.account import Account, allowance, count_dose
 from phloop.kernels.guard.daily import is_reached
 from phloop.kernels.guard.dose_plan import at_flow
-from phloop.kernels.guard.pump import Pump, approve, count_into_tank, most, refusal, run_for_law, stop, want
+from phloop.kernels.guard.level import Level, add_reading, forget_readings
+from phloop.kernels.guard.pump import Pump, approve, count_into_tank, least_run, most, refusal, run_for_law, stop, want
 from phloop.kernels.guard.reading import Trust, has_had_reading, judge, wait_again
+from phloop.kernels.guard.runaway import Runaway, has_run_away
+from phloop.kernels.guard.unanswered import doubt_liquid, forgive, lose_sight, watch
 from phloop.kernels.jit import kernel
 from phloop.kernels.record import Record
 
 BASE, ACID, FEED, PUMPS = range(4)
+REAGENTS = 2
+GLITCH, LATE_GLITCH = 0.25, 2.0  # delays; a shorter change of the reading is no answer, or no overdue one
+INSTANT = 1e-6  # seconds; the guard may look twice at once
 
 
 class Sensed(NamedTuple):
@@ -64,11 +71,14 @@ class Guard(Record):
     alarm_margin: float
     trust: Trust
     pumps: Annotated[list[Pump], PUMPS]
+    level: Level
+    accounts: Annotated[list[Account], REAGENTS]
+    runaways: Annotated[list[Runaway], REAGENTS]
     looked_at: float  # NaN at first
+    blind: float  # seconds in which the reading has not shown the tank
     unread: float  # seconds for which a reading has been expected in vain
     found: int  # flags, by the last `observe`
     latched: int  # flags of the faults
-    paused: int
 
 
 @kernel
@@ -85,6 +95,7 @@ def _read(guard: Guard, sensed: Sensed, seconds: float, dosing: bool) -> int:
         for pump in range(PUMPS):
             if guard.pumps[pump].daily.used > 0.0:
                 trust.settling.first_wait = guard.restart_time
+                guard.pumps[pump].switching.off_at = sensed.now  # it may have run until this start
     if situation & flags.INTERLOCK_OPEN:
         wait_again(trust.settling, sensed.now)
     found = judge(trust, sensed.now, seconds, dosing)
@@ -106,6 +117,47 @@ def _strayed(guard: Guard, setpoint: float) -> int:
 
 
 @kernel
+def _watch_pump(guard: Guard, number: int, sensed: Sensed, litres: float, seconds: float) -> int:
+    account, level, situation = guard.accounts[number], guard.level, int(sensed.situation)
+    low, high = (level.low, level.high) if number == BASE else (-level.high, -level.low)
+    found, is_fitted = flags.UNANSWERED if account.stage else 0, guard.pumps[number].is_fitted
+    is_dosing = situation & (flags.AUTOMATIC | flags.BY_HAND) and not situation & flags.STOPPED
+    if is_dosing and is_fitted and not guard.blind:
+        other = guard.accounts[ACID - number].tank
+        if other.is_measured:  # it is the same liquid
+            account.tank.sibling = other.capacity / other.molar * account.tank.molar
+        found = watch(account, level, sensed.setpoint, litres, seconds, guard.pumps[number].planner.top_flow)
+    else:
+        count_dose(account, litres, seconds)
+        if guard.blind > account.delay or not guard.blind:
+            lose_sight(account)
+    if situation & flags.OUT_OF_TANK:
+        guard.runaways[number].is_armed = False
+    elif not guard.blind:
+        past_low, past_high = low - account.tank.limit, high - account.tank.limit
+        found |= flags.PAST_LIMIT if account.tank.sign * guard.trust.ph > account.tank.limit else 0
+        is_sure = situation & flags.EXPECTS_READING != 0 and not situation & flags.INTERLOCK_OPEN
+        if is_fitted and has_run_away(guard.runaways[number], past_low, past_high, litres, seconds, is_sure):
+            found |= flags.RUNAWAY
+    return _of_pump(found, number)
+
+
+@kernel
+def _watch_tank(guard: Guard, sensed: Sensed, found: int, base: float, acid: float, seconds: float) -> int:
+    if found & flags.NO_READING or int(sensed.situation) & flags.OUT_OF_TANK:
+        guard.blind += seconds
+    else:
+        if guard.blind > guard.accounts[BASE].delay:
+            forget_readings(guard.level)
+        guard.blind = 0.0
+        is_in_doubt = guard.found & (_of_pump(flags.UNANSWERED, BASE) | _of_pump(flags.UNANSWERED, ACID))
+        add_reading(
+            guard.level, guard.trust.ph, seconds, (LATE_GLITCH if is_in_doubt else GLITCH) * guard.accounts[BASE].delay
+        )
+    return _watch_pump(guard, BASE, sensed, base, seconds) | _watch_pump(guard, ACID, sensed, acid, seconds)
+
+
+@kernel
 def observe(guard: Guard, sensed: Sensed) -> tuple[int, float, float, float, float]:
     """Gives the flags, the trusted pH, the pH that the law may use, and the net litres of base and of feed so far."""
     now, situation, pumps = sensed.now, int(sensed.situation), guard.pumps
@@ -115,6 +167,8 @@ def observe(guard: Guard, sensed: Sensed) -> tuple[int, float, float, float, flo
     base, acid = count_into_tank(pumps[BASE], now, sensed.base), count_into_tank(pumps[ACID], now, sensed.acid)
     count_into_tank(pumps[FEED], now, sensed.feed)
     found = _read(guard, sensed, seconds, base + acid > 0.0) | _strayed(guard, sensed.setpoint)
+    found |= _watch_tank(guard, sensed, found, base, acid, max(seconds, INSTANT))
+    guard.latched |= found & flags.FAULTS
     for pump in range(PUMPS):
         if pumps[pump].is_fitted and is_reached(pumps[pump].daily, pumps[pump].planner.least_dose):
             found |= _of_pump(flags.USED_UP, pump)
@@ -130,13 +184,15 @@ def _run(guard: Guard, number: int, now: float, flow: float) -> int:
     pump, ph = guard.pumps[number], guard.trust.ph
     is_at_limit = ph >= guard.ph_max if number == BASE else number == ACID and ph <= guard.ph_min
     refused = flags.AT_PH_LIMIT if is_at_limit else refusal(pump)
-    if not refused and guard.paused >> number & 1:
+    litres = math.inf if number == FEED else allowance(guard.accounts[number], guard.period, least_run(pump))
+    if not refused and litres < (pump.planner.least_dose if pump.switching.is_on else least_run(pump)):
         refused = flags.HELD_BACK
     if refused:
         want(pump, now, flow)  # so that the disk is asked for a reserve
         stop(pump, now)
     else:
-        run_for_law(pump, now, flow, math.inf)
+        run_for_law(pump, now, flow, litres)
+        refused = flags.HELD_BACK if litres < min(flow, pump.planner.top_flow) * guard.period else 0
     return refused
 
 
@@ -144,7 +200,7 @@ def _run(guard: Guard, number: int, now: float, flow: float) -> int:
 def allow(guard: Guard, wanted: Wanted) -> tuple[int, float, float]:
     """Approve what the pumps may do. Gives the flags of any refusal, and the mean dose and feed."""
     pumps, refused, situation = guard.pumps, 0, int(wanted.situation)
-    is_stopped = situation & (flags.INTERLOCK_OPEN | flags.DEVICE_FAILED) or guard.found & flags.DOUBTS or guard.latched
+    is_stopped = situation & flags.STOPPED or guard.found & flags.DOUBTS or guard.latched
     is_free = situation & flags.AUTOMATIC != 0 and not is_stopped
     if is_free and not math.isfinite(wanted.dose + wanted.feed):
         is_free, refused = False, flags.NO_USABLE_DOSE
@@ -170,11 +226,25 @@ def allow_by_hand(guard: Guard, dose: ByHand) -> None:
 
 @kernel
 def count(guard: Guard, pumped: Pumped) -> None:
-    count_into_tank(guard.pumps[int(pumped.pump)], pumped.now, pumped.litres)
+    litres = count_into_tank(guard.pumps[int(pumped.pump)], pumped.now, pumped.litres)
+    if pumped.pump != FEED:
+        count_dose(guard.accounts[int(pumped.pump)], litres, 0.0)
 
 
 @kernel
 def reset(guard: Guard) -> None:
     """Clear the faults. The reagent used stays counted."""
+    for number in range(REAGENTS):
+        if guard.latched:
+            forgive(guard.accounts[number])
+        guard.runaways[number].beyond, guard.runaways[number].halfway = 0.0, math.inf
     guard.latched = 0
     guard.trust.frozen.dosed = guard.unread = 0.0
+
+
+@kernel
+def new_batch(guard: Guard) -> None:
+    """The tank has been filled anew. Faults and the count stay."""
+    for number in range(REAGENTS):
+        doubt_liquid(guard.accounts[number])
+        guard.runaways[number].is_armed = False

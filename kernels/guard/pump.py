@@ -44,6 +44,12 @@ def most(pump: Pump) -> float:
 
 
 @kernel
+def least_run(pump: Pump) -> float:
+    """Litres, once it starts."""
+    return max(pump.planner.least_dose, pump.switching.min_on * pump.planner.top_flow)
+
+
+@kernel
 def refusal(pump: Pump) -> int:
     """The flag for why it can give nothing now, if so."""
     if is_reached(pump.daily, pump.planner.least_dose):

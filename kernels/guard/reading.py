@@ -141,7 +141,7 @@ def _stillness(frozen: Frozen, ph: float, seconds: float, dosing: bool) -> int:
         frozen.dosed += seconds
     if frozen.dosed >= frozen.frozen_time:
         return flags.FROZEN | flags.STILL
-    return flags.STILL if frozen.still >= STILL_ALARM else 0
+    return flags.STILL if frozen.still >= max(STILL_ALARM, frozen.frozen_time) else 0
 
 
 @kernel

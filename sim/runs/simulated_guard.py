@@ -20,5 +20,5 @@ def simulated_guard(rig: Rig, scenario: Scenario) -> Guard:
     }
     unset: dict[str, Any] = {key: value for key, value in defaults.items() if getattr(rig.limits, key) is None}
     guard = Guard(rig, bounds._replace(**unset))
-    guard.skip_settling()  # the simulated probe starts at rest in its tank
+    guard.take_over(0.0)  # the simulated probe starts at rest in its tank
     return guard

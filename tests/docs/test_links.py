@@ -42,6 +42,7 @@ def test_the_safety_page_gives_each_protection_with_its_test():
     rows = re.findall(r"\| (`\w+\.py`.*) \| `(test_\w+\.py)` \|", page)
     listed = {name for files, _ in rows for name in re.findall(r"`(.*?)`", files)}
     helpers = {"__init__.py", "bounds.py", "findings.py", "flags.py", "pump_curve.py", "state.py", "usage.py"}
+    helpers |= {"tank.py"}
     files = {path.name for top in ("kernels", "firmware_py") for path in (CHECKOUT / top / "guard").glob("*.py")}
     assert listed == files - helpers
     assert [test for _, test in rows if not (CHECKOUT / "tests/firmware_py/guard" / test).exists()] == []

@@ -46,7 +46,7 @@ def test_what_was_delivered_counts_towards_the_daily_limit():
 
 def test_a_dead_probe_latches_a_fault_until_reset():
     controller, noise = GuardedController(make_rig(control={"law": "pid"}, limits=AT_ONCE)), random.Random(0)
-    doses = [controller.step(noise.gauss(5.0, 0.003)).base_ml_min for _ in range(1900)]
+    doses = [controller.step(noise.gauss(5.0, 0.003)).base_ml_min for _ in range(3200)]
     assert (doses[-1], len(controller.faults)) == (0.0, 1)
     controller.reset()
     assert controller.step(5.0).base_ml_min > 0.0

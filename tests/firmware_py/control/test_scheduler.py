@@ -2,7 +2,7 @@ from datetime import datetime, time
 from zoneinfo import ZoneInfo
 
 import pytest
-from support_guard import BROKEN, HALF, Guarded
+from support_guard import ACID, BROKEN, HALF, Guarded
 from support_operator import operate
 
 from phloop.firmware_py import Controller, GuardedController, InputError
@@ -93,7 +93,9 @@ def test_a_schedule_clears_no_fault_and_not_the_off_mode():
 
 
 def test_the_ph_alarms_rest_with_the_dosing_and_give_the_tank_time_to_come_back():
-    rig = Scheduled(DAY_AND_NIGHT, limits={"alarm_delay": "0 s", "response_time": "30 min", "max_jump": 9})
+    rig = Scheduled(
+        DAY_AND_NIGHT, limits={"alarm_delay": "0 s", "response_time": "30 min", "max_jump": 9}, pumps={"acid": ACID}
+    )
     for hours in (6, 7.9, 8, 8.9):
         rig.at(hours, 8.5, interlocks=("circulation",) * (hours < 7), dose=0.0)
         assert rig.guard.alarms == ()

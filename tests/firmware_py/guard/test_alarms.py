@@ -1,5 +1,5 @@
 import pytest
-from support_guard import ACID, BROKEN, NO_ANSWER, Guarded
+from support_guard import ACID, BROKEN, HALF, NO_ANSWER, Guarded
 
 from phloop.firmware_py.guard.alarms import Alarms
 from phloop.firmware_py.guard.guard import RESTING
@@ -58,7 +58,7 @@ def test_a_reading_that_keeps_jumping_is_named_as_the_cause():
 def test_a_hard_limit_that_keeps_a_pump_off_is_an_alarm():
     rig = Guarded(pumps={"acid": ACID}, limits=DELAY | {"ph_max": 7.5})
     rig.run(11, 7.6)
-    assert rig.alarms == ["blocked: at-ph-max"]
+    assert rig.alarms == ["blocked: at-ph-max", "past-ph-max"]
 
 
 def test_a_stop_that_a_person_chose_and_the_first_wait_are_no_alarm_but_a_forgotten_tube_is():
@@ -128,7 +128,7 @@ def test_a_slow_probes_first_reading_is_part_of_the_start():
 
 @pytest.mark.parametrize("comes_back", [False, True])
 def test_a_planned_rest_excuses_the_ph_and_the_interlocks_but_no_device(comes_back):
-    rig = Guarded(start=500.0, limits={"alarm_delay": "0 s", "response_time": "10 s", "max_jump": 9})
+    rig = Guarded(500.0, limits={"alarm_delay": "0 s", "response_time": "10 s", "max_jump": 9}, pumps={"acid": ACID})
     rig.guard.set_rest(RESTING)
     assert (rig.tick(9.0), rig.for_law != rig.for_law) == (0.0, True)
     rig.tick(9.0, interlocks=("circulation",), faults=(NO_ANSWER,))
@@ -148,3 +148,65 @@ def test_a_daily_limit_is_one_alarm_however_long_it_blocks():
     rig = Guarded(limits=DELAY, pumps={"base": {"daily_limit": "1 mL"}})
     rig.run(20, 7.0)
     assert rig.alarms == ["daily-limit"]
+
+
+def test_a_rest_excuses_only_the_way_that_the_resting_pump_corrects_and_never_a_hard_limit():
+    for ph, alarms in ((5.5, []), (8.5, ["ph-high"]), (4.5, ["past-ph-min"])):
+        rig = Guarded(limits={"alarm_delay": "0 s", "max_jump": 9, "ph_min": 5.0})
+        rig.guard.set_rest(RESTING)
+        rig.tick(7.0)
+        rig.tick(ph)
+        assert rig.alarms == alarms
+
+
+def test_a_rest_ends_no_alarm_and_gives_a_tank_that_has_not_come_back_no_more_time():
+    rig = Guarded(limits={"alarm_delay": "0 s", "response_time": "10 s", "max_jump": 9})
+    rig.tick(5.5, 0.0)
+    rig.guard.set_rest(RESTING)
+    rig.run(70, 5.5, 0.0)
+    assert rig.alarms == ["ph-low"]
+    rig.run(70, 7.0, 0.0)
+    for rest in (None, RESTING, None, RESTING):
+        rig.guard.set_rest(rest)
+        rig.run(6, 5.5, 0.0)
+    assert rig.alarms == ["ph-low"]
+
+
+def test_the_alarm_for_a_still_reading_waits_for_a_long_frozen_time():
+    rig = Guarded(limits={"frozen_time": "3 h"}, control={"period": "60 s"})
+    rig.run(175, 7.0, 0.0, noise=0.0)
+    assert rig.alarms == []
+    rig.run(10, 7.0, 0.0, noise=0.0)
+    assert rig.alarms == ["frozen"]
+
+
+def test_a_stop_that_is_not_confirmed_does_not_wait_for_the_delay():
+    rig = Guarded()
+    rig.tick(7.0, faults=(NO_ANSWER,))
+    assert rig.alarms == []
+    rig.tick(7.0, faults=(Reason("stop-unconfirmed", "base", "no answer"),))
+    assert rig.alarms == ["stop-unconfirmed"]
+
+
+def test_a_tick_of_waiting_for_the_disk_after_a_long_block_is_no_alarm():
+    rig = Guarded(pumps={"base": {"daily_limit": "1 mL"}})
+    rig.run(400, 7.0)
+    rig.recount(0.0)
+    rig.guard.cover("base", rig.pumped["base"])
+    rig.tick(7.0)
+    assert (rig.why, rig.alarms) == (["waiting-for-disk"], [])
+    rig.run(400, 7.0)
+    assert rig.alarms == ["waiting-for-disk"]
+
+
+@pytest.mark.parametrize(("usual", "is_advised"), [(lambda _: HALF, True), (lambda hour: HALF * (-1.0) ** hour, False)])
+def test_a_pump_that_is_usually_idle_and_works_steadily_is_advised_within_two_hours(usual, is_advised):
+    rig = Guarded(pumps={"acid": ACID}, control={"period": "60 s"})
+    for hour in range(7):
+        rig.run(60, 7.0, usual(hour))
+    rig.run(60, 7.0, -HALF)
+    assert rig.guard.advice == ()
+    rig.run(60, 7.0, -HALF)
+    assert [each.key for each in rig.guard.advice] == [("idle-pump-busy", "acid")] * is_advised
+    rig.run(25, 7.0, 0.0)
+    assert rig.guard.advice == ()

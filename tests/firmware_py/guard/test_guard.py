@@ -141,7 +141,7 @@ def test_an_order_says_what_to_run_how_far_and_until_when():
     assert (guard.mode, guard.flows) == ("auto", (0.0, 0.0))
     assert guard.allow(49.0, -HALF, 0.0).orders == {}  # there has been no reading yet
     rig.tick(8.0, -HALF)
-    assert rig.command == ({"acid": pytest.approx((0.5, HALF, 8 * HALF, 50.0))}, 58.0, False, True)
+    assert rig.command[:4] == ({"acid": pytest.approx((0.5, HALF, 8 * HALF, 50.0))}, 58.0, False, True)
     rig.tick(8.0, -MAX_FLOW / 8)
     assert rig.command.orders == {"acid": pytest.approx((0.25, MAX_FLOW / 4, 5 * HALF, 54.0))}
     assert (guard.flows, guard.pumps["acid"].pumped) == (pytest.approx((-MAX_FLOW / 8, 0.0)), pytest.approx(4 * HALF))

@@ -92,3 +92,16 @@ def test_the_mixer_stops_for_an_interlock_and_for_the_off_mode_but_not_for_a_hol
     assert mixing(rig, [1]) == [1]
     rig.guard.switch_off()
     assert mixing(rig, [1]) == [0]
+
+
+def test_a_restart_does_not_cut_a_relays_time_off_short():
+    rig = Guarded(pumps={"base": {"min_flow": "100 mL/min", "min_off": "30 s"}})
+    rig.recount(0.001)
+    assert [flow > 0.0 for flow in rig.run(31, 7.0, MAX_FLOW)] == [False] * 30 + [True]
+
+
+def test_by_default_a_mixer_runs_until_the_dose_has_gone_round_the_tank():
+    rig = Guarded(outputs={"mixer": {}}, tank={"dead_time": "3 min"}, control={"period": "10 s"})
+    rig.tick(7.0)
+    mixing = [(rig.tick(7.0, 0.0), rig.command.mixer)[1] for _ in range(200)]
+    assert 4 * 180 <= 10 * mixing.index(False) <= 10 * 180

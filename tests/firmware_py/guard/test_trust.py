@@ -144,7 +144,7 @@ def test_only_a_gap_longer_than_the_settle_time_is_settled_after(missed, waits):
 def test_the_wait_after_a_start(settle_time, dead_time, skip, ticks):
     rig = Guarded(tank={"dead_time": f"{dead_time} s"}, limits={"settle_time": settle_time})
     if skip:
-        rig.guard.skip_settling()
+        rig.guard.take_over(0.0)
     assert rig.run(601).index(HALF) == ticks
 
 

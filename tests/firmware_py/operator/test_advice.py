@@ -41,3 +41,9 @@ def test_an_upset_says_nothing_and_advice_ends_when_the_probe_is_clean():
 def test_use_that_has_doubled_for_two_whole_days(used, doubled):
     said = Advice(make_rig()).follow(None, None, days(*used))
     assert ["from about 100 to 210 mL a day" in line for line in said] == [True] * doubled
+
+
+@pytest.mark.parametrize(("last_days", "is_advised"), [([0, 3, 0], True), ([0, 478, 0], False), ([300, 250, 0], False)])
+def test_a_use_that_falls_to_none_is_advised(last_days, is_advised):
+    totals = {str(day): {"base": ml / 1e3} for day, ml in enumerate([900, *[478] * 7, *last_days])}
+    assert [each.code for each in Advice(make_rig()).follow(None, None, totals)] == ["use-ceased"] * is_advised

@@ -1,3 +1,7 @@
+import random
+
+import pytest
+
 from phloop.firmware_py.operator.news import News
 from phloop.firmware_py.reasons import Reason
 
@@ -22,17 +26,21 @@ def test_faults_alarms_and_their_ends_are_told_once():
     ]
 
 
-def test_a_flapping_alarm_costs_two_messages_an_hour_and_its_last_state_is_told():
+def test_a_flapping_alarm_is_told_twice_and_ends_after_a_quiet_hour():
     news, told = News(), []
     for minute in range(6 * 60):
-        is_on = minute % 4 < 2 if minute < 200 else minute > 300
-        told += [(minute, line) for line in follow(news, 60.0 * minute, (), said(f"try {minute}") if is_on else [])]
-    assert [minute for minute, _ in told] == [0, 2, 60, 62, 120, 122, 180, 182, 240, 301]
-    assert told[2][1] == "Alarm: try 60 (15 times since the last message)"
-    assert [line for _, line in told[-2:]] == [
-        "Alarm came and went: try 197 (4 times since the last message)",
-        "Alarm: try 301",
-    ]
+        is_on = minute % 4 < 2 and minute < 200
+        told += [(minute, line) for line in follow(news, 60.0 * minute, (), said("low") if is_on else [])]
+    assert told == [(0, "Alarm: low"), (2, "Alarm ended: low"), (4, "Alarm again: low"), (257, "Alarm ended: low")]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_last_message_never_says_only_ended_while_an_alarm_stands(seed):
+    news, chance, standing, last = News(), random.Random(seed), set(), ""
+    for minute in range(2000):
+        standing ^= {code for code in ("ph-low", "frozen") if chance.random() < 0.02}
+        last = [last, *follow(news, 60.0 * minute, (), map(Reason, standing))][-1]
+        assert not (standing and "ended" in last and "Still standing" not in last)
 
 
 def test_what_is_held_back_in_a_crash_loop_is_told_if_it_lasts():

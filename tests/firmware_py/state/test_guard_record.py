@@ -6,7 +6,7 @@ import uuid
 from pathlib import Path
 
 import pytest
-from support_guard import ACID, BROKEN, Guarded
+from support_guard import ACID, BROKEN, HALF, Guarded
 from support_runtime import MAX_FLOW
 
 from phloop.cli.reset import _reset_stored as reset_stored
@@ -119,22 +119,37 @@ def test_a_lost_record_is_a_fault(tmp_path):
     assert start(tmp_path).faults == ["record-missing"]
 
 
-@pytest.mark.parametrize("clean", [False, True])
-@pytest.mark.parametrize(("ph", "noise", "why", "most"), [(5.0, 0.003, "no-effect", 200), (7.0, 0.0, "frozen", 100)])
-def test_restarts_do_not_prolong_dosing_without_effect_or_on_a_frozen_reading(tmp_path, clean, ph, noise, why, most):
+def dose_over_restarts(folder, clean, limits, ph, noise, ticks=7):
     doses = []
     for _ in range(32):
-        rig = start(tmp_path, "100 L", limits={"response_time": "100 s"})
+        rig = start(folder, "100 L", limits=limits, tank={"flow": None, "volume": "1000 L"})
         rig.record.open(rig.now)
-        for _ in range(7):
+        for _ in range(ticks):
             doses.append(rig.tick(ph, noise=noise))
             rig.record.keep(rig.now, 30.0)
         if clean:
             rig.record.close(rig.now, stopped=True)
-    assert why in rig.why
-    assert (0.99 if clean else 0.6) * most <= len(doses) - doses.count(0.0) <= most
+    return rig, doses
+
+
+@pytest.mark.parametrize("clean", [False, True])
+def test_restarts_do_not_prolong_dosing_on_a_frozen_reading(tmp_path, clean):
+    rig, doses = dose_over_restarts(tmp_path, clean, {"frozen_time": "100 s"}, 7.0, 0.0)
+    assert rig.why == ["frozen"] or not clean  # each crash counts against the unanswered dose too
+    assert (99 if clean else 1) <= len(doses) - doses.count(0.0) <= 100
     reset_stored(tmp_path)
-    assert not any(start(tmp_path).guard.timers().values())
+    assert any(dose_over_restarts(tmp_path, clean, {"frozen_time": "100 s"}, 7.0, 0.0)[1])
+
+
+@pytest.mark.parametrize("clean", [False, True])
+@pytest.mark.parametrize("ticks", [3, 200])
+def test_restarts_renew_none_of_the_unanswered_dose_and_a_reset_of_its_fault_does(tmp_path, clean, ticks):
+    limits = {"unanswered_base": "20 mL", "response_time": "100 s"}
+    rig, doses = dose_over_restarts(tmp_path, clean, limits, 5.0, 0.003, ticks)
+    assert 0.005 < sum(doses) <= 0.020 + HALF
+    assert rig.faults == ["no-effect"] * (ticks == 200)
+    reset_stored(tmp_path)
+    assert any(dose_over_restarts(tmp_path, clean, limits, 5.0, 0.003, 1)[1]) == (ticks == 200)
 
 
 def test_timers_that_start_and_clear_often_cost_no_writes(tmp_path, monkeypatch):
@@ -175,7 +190,7 @@ def test_the_boot_is_named_and_timed_by_the_kernel(monkeypatch):
 @pytest.mark.parametrize(("boot", "uptime", "passed"), [("a", 650.0, 150.0), ("a", 400.0, 0.0), ("b", 50.0, 50.0)])
 def test_everything_comes_back_with_the_time_that_surely_passed(tmp_path, monkeypatch, boot, uptime, passed):
     monkeypatch.setattr(guard_file, "boot", lambda: ("a", 500.0))
-    before = guard_file.Stored(setpoints=[7.0, 6.5], timers={"base": 3.0}, ph=6.25, usage={"gone": Usage()})
+    before = guard_file.Stored(setpoints=[7.0, 6.5], unchanged=3.0, ph=6.25, usage={"gone": Usage()})
     before.usage["gone"].charge(10.0, 2.0)
     before.batch = Batch(-70.0, 1.8e9)
     before.modes.hold(30.0, 900.0)
@@ -185,7 +200,7 @@ def test_everything_comes_back_with_the_time_that_surely_passed(tmp_path, monkey
     monkeypatch.setattr(guard_file, "boot", lambda: (boot, uptime))
     after = guard_file.load(tmp_path, 7000.0)
     assert (after.batch, after.running, after.usage["gone"].drawn) == (Batch(6900.0 - passed, 1.8e9), False, 2.5)
-    assert (after.setpoints, after.timers, after.ph) == ([7.0, 6.5], {"base": 3.0}, 6.25)
+    assert (after.setpoints, after.unchanged, after.ph) == ([7.0, 6.5], 3.0, 6.25)
     assert (after.modes.off, after.modes.hold_until, after.modes.out_of_tank) == (True, 7900.0 - passed, {"acid"})
     assert (after.usage["gone"].used, after.usage["gone"].lots[0].forgotten_at) == (2.5, 7000.0 + 87280.0 - passed)
 
@@ -194,7 +209,7 @@ def test_a_record_of_the_first_format_and_one_with_no_reading_are_read(tmp_path)
     record = {"boot": "", "uptime": 0.0, "hold": 0.0, "setpoints": [], "lots": {}, "reserves": {}, "faults": []}
     storage.write_json(tmp_path / storage.GUARD, 1, record)
     with guard_file.edited(tmp_path) as loaded:
-        assert (loaded.timers, loaded.modes.at(0.0), loaded.ph != loaded.ph) == ({}, ("auto", ()), True)
+        assert (loaded.measured, loaded.modes.at(0.0), loaded.ph != loaded.ph) == ({}, ("auto", ()), True)
     assert (stored(tmp_path)["ph"], stored(tmp_path)["hold"]) == (None, 0.0)
 
 
@@ -301,19 +316,6 @@ def test_a_failed_write_is_tried_again_and_does_not_stop_a_start_or_hide_at_the_
     assert rig.record.close(rig.now, stopped=True) == ""
 
 
-def test_a_running_timer_is_stored_rounded_up_to_a_tenth_of_its_limit(tmp_path, monkeypatch):
-    rig, writes = start(tmp_path, "100 L", limits={"response_time": "200 s"}), writes_of(monkeypatch)
-    rig.record.open(rig.now)
-    for second in range(1, 70):
-        rig.tick(5.0)
-        rig.record.keep(rig.now, 30.0)
-        assert writes[-1]["timers"]["base"] == 20 * math.ceil(second / 20)
-    rig.tick(5.0, 0.0)
-    rig.guard.reset()
-    rig.record.keep(rig.now, 30.0)
-    assert writes[-1]["timers"] == {"base": 0.0, "unchanged": 0.0}
-
-
 def test_a_pump_with_no_limit_needs_no_reserve(tmp_path):
     rig = start(tmp_path, pumps={})
     assert rig.tick(7.0) == MAX_FLOW / 2
@@ -392,12 +394,12 @@ def test_the_reserve_follows_the_period_and_the_limit(tmp_path):
     assert stored(tmp_path)["reserves"]["base"] == pytest.approx(2.5 * 8.25 * MAX_FLOW + 0.04)
 
 
-def test_the_first_dose_of_a_run_stores_the_timers_with_its_reading(tmp_path):
-    rig = start(tmp_path, limits={"response_time": "200 s"}, pumps={})
+def test_the_first_dose_of_a_run_stores_its_reading(tmp_path):
+    rig = start(tmp_path, pumps={})
     rig.record.open(rig.now)
     rig.tick(6.5, noise=0.0)
     rig.record.keep(rig.now, 30.0)
-    assert (stored(tmp_path)["ph"], stored(tmp_path)["timers"]["base"]) == (6.5, 20.0)
+    assert stored(tmp_path)["ph"] == 6.5
 
 
 def test_a_pump_with_none_of_its_limit_left_costs_no_writes(tmp_path, monkeypatch):
