@@ -196,7 +196,7 @@ class Interview:
         if "daily-limit" not in self._flags:
             rig = parse_tables(tables)
             default = format_volume(usual.daily_limit(rig, side))
-            reason = "is usual for this kind of tank" if rig.kind.daily_load else "at once would stay in the safe range"
+            reason = "is usual for this kind of tank" if rig.kind.daily_load else "allows for a refill"
             question = f"The most {side} that may be dosed in 24 hours; {default} {reason}"
         return self._get(f"pumps.{side}.daily_limit", "daily-limit", question, read.daily_limit, default)
 

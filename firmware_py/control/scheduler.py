@@ -32,6 +32,7 @@ class Scheduler:
         self._set: Due | None = None  # what was last put in force
         self._kept_since: float | None = None
         self.use_rig(controller.rig)
+        guard.set_refilling(self.batch.is_awaited)
 
     def use_rig(self, rig: Rig) -> None:
         self._rig, self._zone, self._profile = rig, find_zone(rig.timezone), batch_times(rig.schedule)
@@ -57,6 +58,7 @@ class Scheduler:
         """The liquid is new, or will be once the hold has ended."""
         batch = self.batch
         batch.name, batch.is_awaited = name, after_hold
+        self._guard.set_refilling(after_hold)
         if after_hold:
             return
         batch.began, batch.began_wall = self._clock.now(), None

@@ -65,6 +65,7 @@ class Guard:
         self._other_alarms: tuple[Reason, ...] = ()
         self._hand_order: Order | None = None
         self._back_in_tank_at, self._is_attended = -math.inf, False
+        self._is_refilling = False
         self._is_calm = False  # in plain control with no trouble, where a tick need only call the kernels
 
     @cached_property
@@ -208,7 +209,7 @@ class Guard:
         )
 
     def _raise_alarms(self, now: float) -> None:
-        found, is_resting = self._found, self.rest == RESTING
+        found, is_resting = self._found, self.rest == RESTING or self._is_refilling
         # A circulation pump is often off in the same hours as the dosing.
         troubles = [*(self._failed_devices if is_resting else self._hardware()), *self._failed_sensors]
         troubles += self._findings.unanswered(found)
@@ -331,6 +332,10 @@ class Guard:
     def set_attended(self, is_attended: bool) -> None:
         """While someone is at work on a calibration, its hold is no cause for alarm."""
         self._is_attended = is_attended
+
+    def set_refilling(self, is_refilling: bool) -> None:
+        """The pause for a refill excuses what a rest does: a stopped circulation, and a pH that dosing will mend."""
+        self._is_refilling = is_refilling
 
     def set_rest(self, why: Reason | None) -> None:
         """The schedule allows no dosing, or does again."""

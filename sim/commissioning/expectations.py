@@ -8,12 +8,13 @@ from phloop.firmware_py.operator.rig_warnings import dilute
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.wiring import SIGNS
 from phloop.inputs.units import DAY, HOUR, format_duration, format_volume
+from phloop.sim.commissioning.usual import PRIMING, refill_day
 from phloop.sim.runs.rehearsal import rehearse
 from phloop.sim.runs.waters import Water, waters
 
 MOST_CO2 = 40.0  # mg/L; fish are kept at up to about 30
+ROUNDING = 1.1  # of a limit to two figures
 OVERSHOOT_MARGIN = 2.0  # so that the next overshoot takes half of the safe range
-PRIMING = 60.0  # seconds at full speed that priming and a calibration take
 
 
 def _edge(rig: Rig, side: str) -> float:
@@ -91,11 +92,16 @@ def _whole_limit(rig: Rig, side: str, liquids: list[Water]) -> Iterator[Finding]
     results = " and ".join(f"pH {ph:.1f} in {water.name}" for water, ph in ends.items())
     text = f"a whole day's {format_volume(litres)} at once would give {results}"
     is_gas = rig.doses_co2(side)
-    if beyond := next(filter(None, (_beyond(rig, side, ph) for ph in ends.values())), ""):
+    beyond = next(filter(None, (_beyond(rig, side, ph) for ph in ends.values())), "")
+    is_needed = litres <= ROUNDING * refill_day(rig, side)
+    if beyond and is_needed:
+        text += "; a refill needs that much, and the guard stops a failed probe at a part of it"
+        text += ". If your water is soft, a lower daily_limit is safer" * (len(liquids) > 1)
+    elif beyond:
         bearable = format_volume(min(water.bearable(side, _edge(rig, side)) for water in liquids))
         other = "turn the gas down" if is_gas else "fit a second probe, so that one bad probe cannot cause this"
         text += f", {beyond}; the tank bears about {bearable}. Lower daily_limit, or if it needs that much, {other}"
-    yield Finding(WARNING if beyond else OK, subject, text)
+    yield Finding(WARNING if beyond and not is_needed else OK, subject, text)
     if not is_gas and litres < PRIMING * pump.max_flow:
         short = f"the pump gives it in {_time(litres / pump.max_flow)}, too little to prime and calibrate with"
         yield Finding(

@@ -17,6 +17,8 @@ HEADSPACE = 0.15  # of a vessel's volume, the most reagent that it has room for
 LIVABLE = (6.0, 7.6)  # pH; no setpoint outside is offered, whatever the water
 LEAST_SAFE_MARGIN = 0.3  # pH beyond the band
 PERIODS_IN_DEAD_TIME = 20.0
+REFILL = 1.5  # times a fill's first dose: the CO2 that it frees escapes, and must be made up for that day
+PRIMING = 75.0  # seconds at full speed that priming and a calibration take
 
 
 def dead_time(kind: Kind, litres: float, period: float | None) -> float:
@@ -54,8 +56,16 @@ def limits(low: float, high: float, setpoint: float, band: float) -> dict[str, f
     return keys | ({"alarm_high": high} if high < setpoint + band + MARGIN else {})
 
 
+def refill_day(rig: Rig, side: str) -> float:
+    """Litres for a fresh fill of the hardest water, and to prime and calibrate the pump. A gas needs neither."""
+    if rig.doses_co2(side):
+        return 0.0
+    fills = [water.needed for water in waters(rig) if water.side == side and not rig.tank.flow]
+    return REFILL * max(fills, default=0.0) + PRIMING * rig.pumps.reagents()[side].max_flow
+
+
 def daily_limit(rig: Rig, side: str) -> float:
-    """What the tank bears at once in its least buffered water, unless its process needs more."""
+    """What the tank bears at once in its least buffered water, unless its process or a refill needs more."""
     pump, tank = rig.pumps.reagents()[side], rig.tank
     edge = rig.limits.ph_max if side == "base" else rig.limits.ph_min
     assert edge is not None
@@ -64,5 +74,6 @@ def daily_limit(rig: Rig, side: str) -> float:
         need = load * (DAY * tank.flow or tank.volume) / rig.catalogue.molarity(pump.reagent, pump.concentration)
         fills = not (tank.flow or rig.doses_co2(side))
         litres = max(litres, min(need, HEADSPACE * tank.volume if fills else DAY * pump.max_flow))
-    step = 10.0 ** (math.floor(math.log10(max(litres, 1e-9))) - 1)
-    return max(math.floor(litres / step), 1) * step
+    least = refill_day(rig, side)
+    step = 10.0 ** (math.floor(math.log10(max(litres, least, 1e-9))) - 1)
+    return max(math.floor(litres / step), math.ceil(least / step), 1) * step

@@ -8,8 +8,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from support_operator import Operator
 
 from phloop.firmware_py.rig import load_rig
+from phloop.sim.plant.scenario import load_scenario
+from phloop.sim.runs.emulated_rig import open_emulated_rig
 
 RELAY = "--set=pumps.acid.active_low=true"
 OWNERS = {
@@ -80,11 +83,11 @@ def test_each_kind_has_limits_and_a_rehearsal_that_arrives(phloop, kind):
     assert harmless == (kind in ("hydroponic", "aquarium", "pool"))
 
 
-def test_a_pools_default_limit_is_what_its_soft_water_bears(phloop):
+def test_a_pools_default_limit_allows_a_fill_of_hard_water(phloop):
     phloop("init", "--kind=pool", *OWNERS["pool"])
-    bicarbonate = [1.0 / (1.0 + 10.0 ** (6.35 - ph)) for ph in (7.4, 6.8)]
-    litres = 15000 * 3.785 * 1.24e-3 * (bicarbonate[0] - bicarbonate[1]) / 9.8
-    assert 0.9 * litres < load_rig("rig.toml").pumps.acid.daily_limit < 1.02 * litres
+    bicarbonate = [1.0 / (1.0 + 10.0 ** (6.35 - ph)) for ph in (7.8, 7.4)]
+    litres = 15000 * 3.785 * 3.73e-3 * (bicarbonate[0] - bicarbonate[1]) / 9.8
+    assert 1.2 * litres < load_rig("rig.toml").pumps.acid.daily_limit < 2.0 * litres
     assert "chlorine gas" in findings(phloop, "--quick")["interlocks"]
 
 
@@ -107,6 +110,28 @@ def test_the_ratio_that_check_gives_cures_a_coarse_pump(phloop):
     for ratio, is_coarse in ((parts, False), (parts // 3, True)):
         phloop("init", *flags, f"--acid=muriatic acid 31% diluted 1 in {ratio:.0f}")
         assert ("too coarse" in findings(phloop, "--quick")["acid pump"]) == is_coarse
+
+
+@pytest.mark.parametrize("probe_sticks", [False, True])
+def test_a_reservoirs_default_limit_allows_a_refill_and_a_stuck_probe_gets_little_of_it(phloop, tmp_path, probe_sticks):
+    def script(rig):
+        yield 1
+        if probe_sticks:
+            rig.emulator.break_device("probe", "frozen")
+        else:  # as much as priming and a calibration take
+            rig.ask("recount", pump="acid", ml=40 * (20 + 1.7 * 30) / 60)
+        yield 6 * 3600
+        if probe_sticks:
+            assert rig.given_ml("acid") < 0.25 * rig.ask()["pumps"]["acid"]["limit_ml"]
+        else:
+            assert rig.emulator.true_ph() == pytest.approx(5.8, abs=0.1)
+        assert bool(rig.ask()["faults"]) == probe_sticks
+
+    phloop("init", "--kind=hydroponic", *OWNERS["hydroponic"])
+    water = f'NaHCO3 = "{0.4 if probe_sticks else 3} mM", CO2 = "0.02 mM", KH2PO4 = "1.5 mM"'
+    Path("rig.toml").write_text(Path("rig.toml").read_text() + f'[plant]\nstart = {{ {water} }}\nco2_escape = "3 h"\n')
+    with open_emulated_rig(load_scenario("rig.toml"), tmp_path / "state", fast=True) as opened:
+        Operator(*opened).follow(script)
 
 
 def test_the_dead_time_grows_with_the_tank(phloop):

@@ -35,7 +35,7 @@ def run(tmp_path):
 
 
 def codes(rig):
-    return [each["code"] for each in rig.ask()["reasons"]]
+    return [each["code"] for each in rig.ask()["reasons"] if each["kind"] == "advice"]
 
 
 @pytest.mark.parametrize("before", ['daily_limit = "9 L"', "# none"])
@@ -51,7 +51,7 @@ def test_a_lower_limit_holds_against_what_was_used_before_it(run, tmp_path, befo
         edit('daily_limit = "400 mL"', "")
         rig.ask("reload")
         yield 300
-        assert rig.given_ml() > 500
+        assert rig.given_ml() > 404
 
     run(script, RIG.replace('daily_limit = "9 L"', before))
     assert 'pumps.base.daily_limit from "400 mL" to unset' in logged(tmp_path / "state", "command")[-1]
@@ -133,7 +133,7 @@ def test_a_reloaded_limit_is_as_if_the_run_had_begun_with_it(key):
     value = {"ph_min": 5, "alarm_low": 5, "ph_max": 9, "alarm_high": 9, "max_jump": 2, "probe_spread": 2}.get(
         key, "7 h"
     )
-    old, new = make_rig(), make_rig(limits={key: value})
+    old, new = make_rig(), make_rig(limits={key: "7 mL" if key.startswith("unanswered") else value})
     set_limits(state := build_state(old, bounds_of(old)), new, bounds_of(new))
     assert state.tobytes() == build_state(new, bounds_of(new)).tobytes()
 

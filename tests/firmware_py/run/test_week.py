@@ -10,7 +10,9 @@ from phloop.firmware_py.operator import calibration_hold
 from phloop.firmware_py.operator.report.contents import recorded_batches
 from phloop.firmware_py.state.folder import lock
 from phloop.inputs.errors import InputError
+from phloop.inputs.toml import validate
 from phloop.sim.emulators.i2c import ELECTRODE_SLOPE
+from phloop.sim.plant.scenario import Event
 
 HOUR = 3600.0
 HUNGRY = {"plant": {"start_ph": 6.0}, "control": {"period": "10 s"}, "pumps": {"base": {"daily_limit": "50 L"}}}
@@ -39,6 +41,20 @@ def test_one_action_pauses_for_the_refill_and_then_begins_the_batch(tmp_path, en
     first, second = recorded_batches(tmp_path)
     assert (first.name, first.end - first.start, second.name) == ("week 1", pytest.approx(300), "week 2")
     assert second.start - first.end == pytest.approx(600 if ends_early else 900, abs=11)
+
+
+@pytest.mark.parametrize(("command", "alarms"), [("batch", 0), ("hold", 1)])
+def test_a_fresh_fill_is_no_alarm_during_its_pause(tmp_path, command, alarms):
+    def script(rig):
+        yield 1
+        rig.ask(command, pause_s=HOUR, seconds=HOUR)
+        yield 120
+        rig.emulator.schedule(validate(Event, {"at": "0 s", "add": {"HCl": "1.1 mol"}}))
+        yield 0.8 * HOUR
+        assert 4.0 < rig.emulator.true_ph() < 5.9
+        assert len(rig.ask()["alarms"]) == alarms
+
+    operate(tmp_path, script, plant={"start_ph": 7.02}, **SLOW)
 
 
 def test_a_new_batch_lifts_no_stop_and_shortens_no_hold(tmp_path):
