@@ -10,6 +10,7 @@ from phloop.inputs.units import DAY, HOUR
 
 FLAPPING = 60.0  # seconds; an alarm that is back within this time stays on for as long again
 WORK_SLOT, STEADY_WORK, WORK_MEMORY = 600.0, 1.5 * HOUR, 7 * DAY
+LEAST_HABIT = HOUR  # of earlier work; less is only the first approach to the setpoint
 SELDOM = 0.2  # of the slots
 
 
@@ -158,5 +159,6 @@ class Workload:
         self._streak = self._streak + 1 if self._busiest and self._busiest[-1] == pump else 1
         self._busiest.append(pump)
         own, earlier = self._busiest.count(pump) - self._streak, len(self._busiest) - self._streak
-        is_unusual = self._streak * WORK_SLOT >= STEADY_WORK and own < SELDOM * earlier
+        is_steady, is_known = self._streak * WORK_SLOT >= STEADY_WORK, earlier * WORK_SLOT >= LEAST_HABIT
+        is_unusual = is_steady and is_known and own < SELDOM * earlier
         self.advice = (Reason("idle-pump-busy", pump),) if is_unusual else ()

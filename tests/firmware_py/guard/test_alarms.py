@@ -210,3 +210,10 @@ def test_a_pump_that_is_usually_idle_and_works_steadily_is_advised_within_two_ho
     assert [each.key for each in rig.guard.advice] == [("idle-pump-busy", "acid")] * is_advised
     rig.run(25, 7.0, 0.0)
     assert rig.guard.advice == ()
+
+
+def test_a_first_approach_by_one_pump_does_not_make_the_other_usually_idle():
+    rig = Guarded(pumps={"acid": ACID}, control={"period": "60 s"})
+    rig.run(30, 7.0, -HALF)
+    rig.run(180, 7.0, HALF)
+    assert rig.guard.advice == ()
