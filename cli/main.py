@@ -35,6 +35,7 @@ COMMANDS = {
     "report": "sum up a batch or a span: time in range, reagent and alarms",
     "export": "write the history as CSV",
     "service": "start at power-up, under systemd",
+    "embed": "build the law and the guard as a C library, for a myRIO, a Cortex-M7 or an FMU",
     "completion": "print a script for tab completion in a shell",
 }
 ALIASES = {"stop": "off"}

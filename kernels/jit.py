@@ -27,7 +27,8 @@ def _has_numba() -> bool:
 
 
 _INTERPRET = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
-LIBRARY, LIBRARY_PROBLEM = (None, "") if _INTERPRET else _wheel_library()
+_FROM_SOURCE = _INTERPRET or "PHLOOP_USE_NUMBA" in os.environ  # `embed` needs LLVM code, which a wheel has not
+LIBRARY, LIBRARY_PROBLEM = (None, "") if _FROM_SOURCE else _wheel_library()
 _JUST_IN_TIME = not (_INTERPRET or LIBRARY) and _has_numba()
 COMPILED = bool(LIBRARY) or _JUST_IN_TIME
 

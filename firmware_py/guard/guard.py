@@ -359,9 +359,7 @@ class Guard:
 
     def take_over(self, dose: float) -> None:
         """From a plant that is live, with this signed flow as its load. It waits only if the rig file asks for that."""
-        self._state.trust.settling.waits_at_start = self.rig.limits.settle_time is not None
-        for name, each in self._accounts.items():
-            each.flow = each.load = max(SIGNS[name] * dose, 0.0)
+        self._calls.take_over(float(dose))
 
     def new_batch(self) -> None:
         """The tank has been filled anew, so the guard measures it afresh. The count and the faults stay."""

@@ -47,6 +47,7 @@ def set_limits(state: guard.Guard, rig: Rig, bounds: Bounds) -> None:
     """All that a reload may change, and nothing that has been counted or seen."""
     limits, trust = rig.limits, state.trust
     state.restart_time, state.probe_timeout = bounds.restart_time, bounds.probe_timeout
+    state.always_settles = limits.settle_time is not None
     state.ph_min, state.ph_max, state.alarm_margin = bounds.ph_min, bounds.ph_max, rig.control.band + MARGIN
     state.alarm_low = math.nan if limits.alarm_low is None else limits.alarm_low
     state.alarm_high = math.nan if limits.alarm_high is None else limits.alarm_high
@@ -65,6 +66,7 @@ class Calls(NamedTuple):
     allow: Callable[[Wanted], tuple[int, float, float]]
     allow_by_hand: Callable[[ByHand], None]
     count_pumped: Callable[[Pumped], None]
+    take_over: Callable[[float], None]
     reset: Callable[[], None]
     new_batch: Callable[[], None]
 
@@ -79,6 +81,7 @@ def compile_calls(state: guard.Guard) -> Calls:
         bind(guard.allow, state, wanted),
         bind(guard.allow_by_hand, state, by_hand),
         bind(guard.count, state, pumped),
+        bind(guard.take_over, state, 0.0),
         bind(guard.reset, state),
         bind(guard.new_batch, state),
     )

@@ -63,6 +63,7 @@ class Guard(Record):
     period: float
     lease: float  # seconds
     restart_time: float  # to settle, where doses from before the start may still be on their way
+    always_settles: bool  # even when it takes over from a pump that runs
     probe_timeout: float
     ph_min: float
     ph_max: float
@@ -229,6 +230,15 @@ def count(guard: Guard, pumped: Pumped) -> None:
     litres = count_into_tank(guard.pumps[int(pumped.pump)], pumped.now, pumped.litres)
     if pumped.pump != FEED:
         count_dose(guard.accounts[int(pumped.pump)], litres, 0.0)
+
+
+@kernel
+def take_over(guard: Guard, dose: float) -> None:
+    """From a plant that is live, with this signed flow as its load. A wait would be a bump."""
+    guard.trust.settling.waits_at_start = guard.always_settles
+    for number in range(REAGENTS):
+        each = guard.accounts[number]
+        each.flow = each.load = max(each.tank.sign * dose, 0.0)
 
 
 @kernel

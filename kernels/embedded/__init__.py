@@ -1,0 +1,1 @@
+"""What `GuardedController` and the state folder do in Python, for the C library."""
