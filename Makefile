@@ -6,7 +6,7 @@ FOLDERS := cli embed sim firmware_py drivers kernels inputs
 
 HOME_ASSISTANT := homeassistant==2024.3.3 paho-mqtt==1.6.1 janus==1.0.0 numpy==1.26.0 PyTurboJPEG==1.7.1
 
-.PHONY: demo test lint wheels bench arm-test arm64 boot-test mutants peers-test
+.PHONY: demo test lint wheels bench arm-test arm64 boot-test embed-test mutants peers-test
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
@@ -25,6 +25,10 @@ arm-test: wheels
 boot-test: wheels
 	$(BIN)/python tests/boards/boot.py $(abspath $(VENV))-boards
 
+embed-test: wheels $(VENV)/.test
+	$(BIN)/pip install -q fmpy
+	PYTHONPATH=tests:benchmarks $(BIN)/python tests/boards/embed.py $(abspath $(VENV))-boards
+
 # Every part runs, and then any miss fails it.
 bench: $(VENV)/.test wheels
 	$(PYTHON) -m venv --clear $(WHEEL_VENV)
@@ -33,7 +37,7 @@ bench: $(VENV)/.test wheels
 	for words in "-m phloop.cli bench" benchmarks/real_run.py benchmarks/sd_card.py benchmarks/steps.py; do \
 		$(WHEEL_VENV)/bin/python $$words || missed=1; \
 	done; \
-	for script in steps.py peers.py; do $(BIN)/python benchmarks/$$script || missed=1; done; \
+	for script in steps.py peers.py library.py; do $(BIN)/python benchmarks/$$script || missed=1; done; \
 	exit $$missed
 
 mutants: $(VENV)/.test

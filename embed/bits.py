@@ -1,4 +1,4 @@
-"""The bits that `phloop_step` returns. A bit's place here is its number, which programs rely on: only add to the end."""
+"""The bits that `phloop_step` returns. Programs rely on a bit's place here, so add only to the end."""
 
 from typing import NamedTuple
 

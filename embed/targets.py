@@ -28,7 +28,8 @@ CORTEX_M7 = Target(
     "thumbv7em-unknown-none-eabihf",
     "cortex-m7",
     "+fp-armv8d16",
-    ("-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m7+fp_armv8d16"),
+    # The last two are the habits of arm-none-eabi-gcc, which is likely to link it.
+    ("-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m7+fp_armv8d16", "-fshort-enums", "-fno-unwind-tables"),
 )
 TARGETS = {"host": HOST, "myrio": MYRIO, "cortex-m7": CORTEX_M7, "fmu": HOST}
 ZIG = [sys.executable, "-m", "ziglang"]

@@ -14,10 +14,12 @@ CERTIFICATES = "etc/ssl/certs/ca-certificates.crt"
 
 
 def need(programs):
-    """Each program, with the package that has it."""
+    """Each program or file, with the package that has it."""
     if os.getuid():
         sys.exit("this builds Debian systems, so it must run as root")
-    if missing := [package for name, package in programs.items() if not shutil.which(name)]:
+    if missing := [
+        package for name, package in programs.items() if not (shutil.which(name) or Path("/", name).is_file())
+    ]:
         subprocess.run(["apt-get", "update", "-qq"], check=True)
         subprocess.run(["apt-get", "install", "-qq", "-y", "--no-install-recommends", *missing], check=True)
 
