@@ -16,7 +16,8 @@ BARE_METAL = f"{CORTEX_M7} --specs=rdimon.specs -Wl,--section-start=.vectors=0,-
 EMULATORS = {
     "host": "",
     "myrio": "qemu-arm-static -cpu cortex-a9 -L /usr/arm-linux-gnueabi",
-    "cortex-m7": "qemu-system-arm -M mps2-an500 -display none -nic user,restrict=on -semihosting -icount shift=0 -kernel",
+    "cortex-m7": "qemu-system-arm -M mps2-an500 -display none -nic user,restrict=on -semihosting"
+    " -icount shift=0 -kernel",
 }
 
 

@@ -40,7 +40,8 @@ def embed(rig: Rig, target_name: str, out: Path) -> list[str]:
             run_tool([*ZIG, "ar", "rcs", "libphloop.a", "phloop.o", "kernels.o"], work)
             names = ["phloop.h", "libphloop.a"]
         else:
-            run_tool([*compiler, *SHARED, "phloop.c", "kernels.o", "-lm", "-o", "libphloop.so"], work)
+            output = ["-Wl,-soname,libphloop.so", "-o", "libphloop.so"]
+            run_tool([*compiler, *SHARED, "phloop.c", "kernels.o", "-lm", *output], work)
             names = ["phloop.h", "libphloop.so", *(name for name in PROGRAM if not (out / name).exists())]
         for name in names:
             (work / name).replace(out / name)  # a program that has the old library open keeps it whole
