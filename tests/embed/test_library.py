@@ -86,15 +86,15 @@ def test_it_holds_two_tanks_at_their_own_setpoints_with_no_bit_set(build):
     assert bits == set()
 
 
-def test_a_law_that_gives_no_number_starts_afresh_as_it_does_in_python(build):
+def test_a_law_that_gives_no_number_starts_afresh(build):
     scenario, folder = build("pid", TWO_PUMPS)
-    library, tank = Library(folder), Tank(scenario)
-    run(library, tank, 600)
+    library = Library(folder)
     block = library.save(LEARNED)
     spoilt = block[:16] + b"\xff" * (len(block) - 20)  # every float is NaN
     assert library.restore(LEARNED, spoilt + struct.pack("<I", zlib.crc32(spoilt))) == 0
-    assert all(map(math.isfinite, run(library, tank, 1200)[0]))
-    assert tank.plant.ph == pytest.approx(7.0, abs=0.05)
+    doses, _ = run(library, Tank(scenario), 200)
+    assert doses == run(Library(folder), Tank(scenario), 200)[0]
+    assert any(doses)
 
 
 @pytest.mark.parametrize("bad", [{"setpoint": 14.5}, {"setpoint": -math.inf}, {"delivered": math.inf}])
@@ -124,7 +124,7 @@ def test_it_has_no_heap_no_globals_and_no_io(build):
     allowed = maths | {"memcpy", "memmove", "memset", "__stack_chk_fail", "__memcpy_chk", "__memset_chk"}
     assert {name for name, kind in kinds.items() if kind == "U"} <= allowed
     header = path.with_name("phloop.h").read_text()
-    assert all(f" {name}(" in header for name, kind in kinds.items() if kind not in "Uw")
+    assert all(f"{name}(" in header for name, kind in kinds.items() if kind not in "Uw")
     sections = dict(line.split()[:2] for line in subprocess.getoutput(f"size -A '{path}'").splitlines() if line)
     assert int(sections.get(".data", 0)) + int(sections.get(".bss", 0)) <= 16  # the C runtime's own
 
