@@ -1,4 +1,4 @@
-"""The C library's step beside `GuardedController.step`, on the readings of closed-loop runs.
+"""The C library's step beside `GuardedController.step`, on the readings of a closed-loop run of `demo`.
 
 python benchmarks/library.py [LAW]...
 
@@ -23,12 +23,26 @@ from phloop.embed.sources import Sources
 from phloop.firmware_py import GuardedController
 from phloop.firmware_py.control.controller import build_law
 from phloop.firmware_py.rig import Rig
-from phloop.firmware_py.signals import Tick
+from phloop.inputs.units import ML_PER_MIN
+from phloop.sim.plant.plant import Plant
+from phloop.sim.plant.scenario import Scenario
 from phloop.sim.runs.latency import scenario_for
-from phloop.sim.runs.simulation import Simulation
 
 REPLAYS = 15
 MOST_OVER_MEAN = 4.0  # the target for the worst step of `auto`
+
+
+def closed_loop(scenario: Scenario) -> list[tuple[float, ...]]:
+    rig, calls = scenario.rig, []
+    plant, controller = Plant(scenario), GuardedController(rig)
+    while plant.time < scenario.plant.duration:
+        ph, setpoint = plant.measure("probe"), plant.take_setpoint() or controller.controller.setpoint
+        calls.append((ph, setpoint, math.nan, math.nan, 0, 0, 0))
+        dose = controller.step(ph, setpoint)
+        for name in rig.pumps.reagents():
+            plant.set_pump(name, getattr(dose, f"{name}_ml_min") * ML_PER_MIN)
+        plant.advance_to(plant.time + rig.control.period)
+    return calls
 
 
 def python_costs(rig: Rig, calls: list[tuple[float, ...]]) -> list[int]:
@@ -47,15 +61,14 @@ def row(name: str, costs: Any, unit: str) -> list[str]:
 
 def measure(law: str, folder: Path) -> tuple[list[list[str]], bool]:
     """Gives the table's rows, and whether the target is missed."""
-    scenario, ticks = scenario_for(law), list[Tick]()
-    rig = scenario.rig
-    Simulation(scenario).run(ticks.append)
-    calls = [(tick.senses.readings["probe"].value, tick.setpoint, math.nan, math.nan, 0, 0, 0) for tick in ticks]
+    scenario = scenario_for(law)
+    rig, calls = scenario.rig, closed_loop(scenario)
     embed(rig, "host", folder)
     link("host", folder)
     laps = [(replay("host", folder, calls).costs, python_costs(rig, calls)) for _ in range(REPLAYS)]
     library, python = np.min(laps, axis=0)
     rows = [row(f"{law}: phloop_step", library, "µs"), row(f"{law}: GuardedController.step", python, "µs")]
+    worst = library.max() / library.mean()
     if shutil.which("qemu-system-arm") and shutil.which("arm-none-eabi-gcc"):
         embed(rig, "cortex-m7", folder)
         link("cortex-m7", folder)
@@ -64,7 +77,8 @@ def measure(law: str, folder: Path) -> tuple[list[list[str]], bool]:
         state = Sources(rig, build_law(rig)).state_bytes
         print(f"{law} on a Cortex-M7, in bytes: code {int(code):,}, state {state:,}, stack {found.stack:,}")
         rows.append(row(f"{law}: Cortex-M7", found.costs, "k instructions"))
-    return rows, law == "auto" and library.max() > MOST_OVER_MEAN * library.mean()
+        worst = max(worst, found.costs.max() / found.costs.mean())
+    return rows, law == "auto" and worst > MOST_OVER_MEAN
 
 
 if __name__ == "__main__":

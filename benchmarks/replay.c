@@ -5,7 +5,7 @@
 
 #include "phloop.h"
 
-enum { MOST_STEPS = 20000, PAINTED = 8192, PAINT = 0x5a };
+enum { MOST_STEPS = 20000, WARM_UP_STEPS = 600, PAINTED = 8192, PAINT = 0x5a };
 static uint64_t state[PHLOOP_STATE_BYTES / 8];
 static unsigned char block[2 * PHLOOP_STATE_BYTES];
 static struct { double ph, setpoint, delivered, feed, interlock_open, reset, power_cut; } calls[MOST_STEPS];
@@ -50,6 +50,10 @@ int main(void) {
     volatile unsigned char *const bottom = (unsigned char *)__builtin_frame_address(0) - PAINTED;
     enum { OWN_FRAME = 128 };
     int unused = 0;
+    phloop_init(state);
+    /* So that no timed step has to page the code in. */
+    for (size_t i = 0; i < steps && i < WARM_UP_STEPS; i++)
+        phloop_step(state, calls[i].ph, calls[i].setpoint, calls[i].delivered, calls[i].feed, 0, &results[i].dose);
     phloop_init(state);
     for (int at = 0; at < PAINTED - OWN_FRAME; at++) bottom[at] = PAINT;
     for (size_t i = 0; i < steps; i++) {

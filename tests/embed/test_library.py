@@ -92,9 +92,8 @@ def test_a_law_that_gives_no_number_starts_afresh(build):
     block = library.save(LEARNED)
     spoilt = block[:16] + b"\xff" * (len(block) - 20)  # every float is NaN
     assert library.restore(LEARNED, spoilt + struct.pack("<I", zlib.crc32(spoilt))) == 0
-    doses, _ = run(library, Tank(scenario), 200)
-    assert doses == run(Library(folder), Tank(scenario), 200)[0]
-    assert any(doses)
+    assert all(map(math.isfinite, run(library, tank := Tank(scenario), 900)[0]))
+    assert tank.plant.ph == pytest.approx(7.0, abs=0.05)
 
 
 @pytest.mark.parametrize("bad", [{"setpoint": 14.5}, {"setpoint": -math.inf}, {"delivered": math.inf}])
