@@ -13,7 +13,7 @@ from phloop.kernels.guard.answers import FIRST_WAIT
 from phloop.kernels.guard.runaway import Runaway
 
 # Buffer capacities in mol/L for each pH. Until it is measured, the guard goes from the first up to one of the others.
-WEAKEST, STRONGEST_WATER, STRONGEST = 1.2e-3, 4.8e-3, 19.2e-3
+WEAKEST, STRONGEST_WATER, STRONGEST = 0.9e-3, 3.6e-3, 14.4e-3
 
 
 class Measured(NamedTuple):

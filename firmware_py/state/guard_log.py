@@ -26,7 +26,8 @@ class GuardLog:
                 self._history.log("fault", "guard", f"fault: {fault.statement}")
         self._faults = guard.faults
         self._follow_alarms(guard.alarms)
-        self._follow_blocks(guard.blocked_by, now)
+        # A wait for the probe's answer is part of control, and is an alarm if it lasts.
+        self._follow_blocks(tuple(each for each in guard.blocked_by if each.code != "held-back"), now)
 
     def _follow_alarms(self, alarms: tuple[Reason, ...]) -> None:
         """Every change is logged: the guard itself keeps an alarm from flapping."""

@@ -54,6 +54,7 @@ class Account(Record):
     left: Mark
     bottom: Mark
     climbed_from: float
+    may_be_new: bool  # the reading came back from a gap at another level
     highest: float  # the highest level proven
     answered: float  # the level of the last answer
     wobble: float  # pH of the reading's own ups and downs

@@ -21,12 +21,14 @@ from phloop.kernels.guard.account import (
 from phloop.kernels.guard.bearable import LN10, capacity_after, is_measure_due, measured, reckon, worth
 from phloop.kernels.jit import kernel
 
-CLEAR, FAINT = 0.02, 0.003  # pH of an answer; the second counts only where the reading has not yet been
+# pH of an answer: far below the ground proven, where a cracked probe lands; near it; and beyond it
+CLEAR, LEAST_EFFECT, FAINT = 0.02, 0.012, 0.003
 MOST_WOBBLE = 0.05  # pH; an answer must be twice the wobble
-LEAST_SLOPE = 0.1  # of the rise expected; a cracked probe keeps less
+LEAST_SLOPE = 0.2  # of the rise expected; a cracked probe keeps less
 LEAST_BEND = 0.4  # of a fall, which the dose must have made good; a load that grows bends it by less
 LEAST_RETURN, TELLING_RETURN = 0.05, 0.15  # pH of a rise that is measured on: once at the setpoint, and on the way
 LARGEST_DROP = 0.8  # decades by which one return may lower the capacity
+BY_ITSELF = 4.0  # a reading that rises this many times more than expected has had another cause
 MOST_CHANGE = 3.0  # of the capacity, by one wait
 PLATEAU_GROWTH = 10.0  # pH^-1: on new ground, the capacity may grow to this many times the bearable litres
 RUSH = 0.02  # pH lost in each delay, by a load that no stage could outweigh
@@ -37,19 +39,24 @@ FIRST_WAIT = 4.0  # delays
 
 @kernel
 def _measure_return(account: Account, meter_step: float, has_arrived: bool) -> None:
-    """From all that was given since it left the setpoint, unless most was load. On the way, some has yet to show."""
+    """From what was given since it left the setpoint: all of it at most, and what no load accounts for at least."""
     tank, now, left, before = account.tank, account.now, account.left, account.capacity_before
-    rise, litres = now.low - account.bottom.high, now.beyond_load - left.beyond_load
-    if rise < max(LEAST_RETURN, 2.5 * meter_step) or litres <= 0.5 * (now.pumped - left.pumped):
+    rise, pumped = now.low - account.bottom.high, now.pumped - left.pumped
+    if rise < max(LEAST_RETURN, 2.5 * meter_step) or pumped <= 0.0:
         return
-    found = capacity_after(tank, litres, rise)
+    most, least = capacity_after(tank, pumped, rise), capacity_after(tank, now.beyond_load - left.beyond_load, rise)
     if before:  # an upset can pass for an answer, or hide one, so a small rise changes little
-        found = min(
-            max(found, before * math.exp(-LN10 * min(2.0 * rise, LARGEST_DROP))), before * math.exp(LN10 * rise)
+        if most < before / BY_ITSELF and not account.may_be_new:
+            return
+        most = max(
+            most, 0.0 if account.may_be_new else tank.least, before * math.exp(-LN10 * min(2.0 * rise, LARGEST_DROP))
         )
-    if has_arrived or (rise >= TELLING_RETURN and not tank.is_measured):
+        least = min(least, before * math.exp(LN10 * rise))
+    is_telling = rise >= TELLING_RETURN and (now.low >= account.highest or not tank.is_measured)
+    found = min(max(tank.capacity, least if has_arrived or is_telling else 0.0), most)
+    if has_arrived or (is_telling and not tank.is_measured):
         measured(tank, found, False)
-    tank.capacity = found if rise >= TELLING_RETURN and now.low >= account.highest else min(found, tank.capacity)
+    tank.capacity = found
 
 
 @kernel
@@ -61,7 +68,7 @@ def arrive(account: Account, goal: float, meter_step: float, seconds: float) -> 
     account.litres /= 1.0 + seconds / account.delay  # the latest of it is still on its way
     account.load, account.highest, account.climbed_from = need(account), account.now.low, account.now.low
     account.wobble, account.flat_out, account.is_overloaded, account.bends = 0.0, 0.0, False, 0
-    account.answered = account.now.low
+    account.answered, account.may_be_new = account.now.low, False
     settle(account, goal)
     leave(account)
     # A law that winds up on an unstirred tank holds the reading too.
@@ -111,7 +118,7 @@ def _capacity_shown(account: Account, origin: Mark, found: float, drift: float, 
         most = max(MOST_CHANGE * tank.capacity, PLATEAU_GROWTH * tank.litres)
     # After a quick dose, what came before it may have had a part in the effect.
     is_clean = account.spent_in >= FIRST_WAIT * account.delay and drift * account.delay < RUSH
-    least = tank.capacity / MOST_CHANGE if is_clean else tank.capacity
+    least = tank.capacity / MOST_CHANGE if is_clean and found > tank.capacity / BY_ITSELF else tank.capacity
     return min(max(found, least), most)
 
 
@@ -120,6 +127,7 @@ def _accept(account: Account, capacity: float, is_clear: bool, goal: float) -> N
     tank, now, was = account.tank, account.now, account.tank.capacity
     if is_clear:
         measured(tank, capacity, account.is_measuring)
+        tank.least = 0.0 if account.washout else 0.5 * capacity
     tank.capacity, account.capacity_before = (
         capacity,
         max(capacity, account.capacity_before) if account.capacity_before else 0.0,
@@ -149,12 +157,14 @@ def _drift(account: Account, clear: float, meter_step: float) -> float:
 @kernel
 def find_bend(account: Account, goal: float, meter_step: float, top_flow: float) -> None:
     """The effect of a dose is the rise since it began, with what the drift has taken meanwhile put back."""
-    tank, now, clear = account.tank, account.now, max(CLEAR, 2.0 * account.wobble)
+    tank, now = account.tank, account.now
+    has_jumped = account.arrived.high + account.lost < account.highest - TELLING_RETURN
+    clear = max(CLEAR if has_jumped else LEAST_EFFECT, 2.0 * account.wobble)
     drift = _drift(account, clear, meter_step)
     if drift <= 0.0 and account.waited < LOAD_SHOWS * account.spent_in:
         return
     flow = (now.pumped - account.older.pumped) / (now.at - account.older.at)
-    slope = CLEAR / worth(tank, now.low, now.low + CLEAR) if tank.is_measured else 0.0
+    slope = CLEAR / worth(tank, now.low, now.low + CLEAR) if tank.is_measured and has_jumped else 0.0
     may_be_faint = now.high >= account.highest and drift <= 0.0 and account.waited >= FIRST_WAIT * account.delay
     for number in range(ORIGINS):
         origin, start = account.origins[number], account.origins[STAGED if number == STAGED else BEGAN]

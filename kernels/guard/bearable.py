@@ -12,11 +12,12 @@ from phloop.kernels.record import Record
 
 LN10 = math.log(10.0)
 # Of that bound; the rest is for errors in the measure. It grows with each pH of room, in which other buffers may lie.
-TRUSTED_SHARE = 0.35
+TRUSTED_SHARE = 0.5
 NEAREST_LIMIT = 0.1  # pH; a setpoint at the limit must still be held
 LONGEST_CURVE = 0.3  # pH of a rise that is corrected for the fall of the capacity along it
 LEAST_CAPACITY = 4e-5  # mol/L for each pH; pure water open to the air has about this
 FIRST_MEASURE_LASTS, AGREES = 0.25, 0.75  # pH; of the old measure
+VISIBLE = 3.0  # steps of a coarse meter that the dose must be able to move it by
 WIDE_ROOM = 2.0  # pH
 
 
@@ -26,12 +27,14 @@ class Bearable(Record):
     molar: float  # litres that add one mole to each litre of the tank
     equivalents: float  # in a mole, at most
     pkw: float
+    meter_step: float  # pH
     stated: float  # litres, by an owner who knows better; or zero
     weakest: float  # the capacity that is assumed first,
     strongest: float  # and the most that is assumed without a measure
     sibling: float  # as the other pump has measured it, or zero
     capacity: float  # litres for each pH
     is_measured: bool
+    least: float  # below which only a wait can take it
     given_since: float  # litres
     measure_lasts: float  # pH that those may be worth, were there no load
     proven: float  # the level at which the probe last answered
@@ -53,7 +56,8 @@ def reckon(tank: Bearable) -> None:
     room = max(tank.limit - tank.proven, NEAREST_LIMIT)
     buffer = tank.capacity * -math.expm1(-LN10 * room) / LN10
     share = min(TRUSTED_SHARE * max(room, 1.0), 1.0) if tank.is_measured else TRUSTED_SHARE
-    tank.litres = tank.stated or share * buffer + water(tank, tank.limit - room, tank.limit)
+    visible = min(VISIBLE * tank.meter_step * tank.capacity, buffer)
+    tank.litres = tank.stated or max(share * buffer, visible) + water(tank, tank.limit - room, tank.limit)
 
 
 @kernel

@@ -144,6 +144,10 @@ def _after_silence(account: Account, is_on_target: bool) -> int:
         _make_good(account, FALL_CREDIT)
         tank.capacity, account.is_measuring = min(ESCALATION * tank.capacity, strongest), False
         reckon(tank)
+    elif account.may_be_new:
+        tank.capacity, account.may_be_new, account.is_waiting = MOST_CHANGE * tank.capacity, False, False
+        account.capacity_before = 0.0
+        reckon(tank)
     elif account.is_measuring and is_on_target:  # the load may have ended
         tank.given_since, account.is_measuring = 0.0, False
     elif not _is_stage_over(account, fall):
@@ -177,8 +181,10 @@ def _wait(account: Account, level: Level, seconds: float) -> None:
 
 
 @kernel
-def _look_anew(account: Account) -> None:
-    stage, account.credited, account.lost = account.stage, math.inf, 0.0
+def _look_anew(account: Account, readings: float) -> None:
+    stage, account.credited, account.lost, tank = account.stage, math.inf, 0.0, account.tank
+    if readings <= 1.0 and tank.is_measured and account.litres <= MOSTLY_ANSWERED * tank.litres and not stage:
+        account.may_be_new = account.now.high < tank.proven - LEAST_RETURN
     account.level_of_late, account.highest = account.now.low, max(account.highest, account.now.high)
     account.climbed_from = min(account.climbed_from, account.now.high)
     reckon(account.tank)
@@ -213,7 +219,10 @@ def watch(account: Account, level: Level, setpoint: float, litres: float, second
     tank, now, goal, step = account.tank, account.now, account.tank.sign * setpoint - account.band, level.meter_step
     now.low, now.high = (level.low, level.high) if tank.sign > 0.0 else (-level.high, -level.low)
     if now.at == 0.0:
-        _look_anew(account)
+        _look_anew(account, level.readings)
+    if step != tank.meter_step:
+        tank.meter_step = step
+        reckon(tank)
     now.at += seconds
     count_dose(account, litres, seconds)
     take_load(account, litres, seconds, top_flow)
@@ -253,5 +262,5 @@ def forgive(account: Account) -> None:
 def doubt_liquid(account: Account) -> None:
     tank = account.tank
     tank.capacity, tank.is_measured = tank.weakest, False
-    tank.sibling = tank.given_since = tank.measure_lasts = account.flow = account.load = 0.0
+    tank.sibling = tank.least = tank.given_since = tank.measure_lasts = account.flow = account.load = 0.0
     forgive(account)

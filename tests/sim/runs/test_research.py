@@ -26,6 +26,8 @@ PLANT = '[feed]\nCH3COOH = "10 mM"\n[plant]\nduration = "{}"\nnoise = 0.002\n'
 @pytest.fixture
 def rig(tmp_path):
     (tmp_path / "rig.toml").write_text(RIG_TEXT.replace("7.0", "5.0") + PLANT.format("2 min") + "start_ph = 4.8\n")
+    unchecked = '[limits]\nresponse_time = "2 h"\nunanswered_base = "1000 L"\n'  # these laws pay the probe no heed
+    (tmp_path / "rig.toml").write_text((tmp_path / "rig.toml").read_text().replace("[feed]", f"{unchecked}[feed]"))
     return tmp_path / "rig.toml"
 
 
@@ -39,7 +41,7 @@ class Answers:
 
 
 def test_a_steady_dose_ends_where_henderson_and_hasselbalch_say(rig):
-    rig.write_text(rig.read_text().replace("2 min", "40 min") + "dropouts = 0.001\n[limits]\nresponse_time = '2 h'\n")
+    rig.write_text(rig.read_text().replace("2 min", "40 min") + "dropouts = 0.001\n")
     law = Answers(Dose(36.0, 0.0))
     run = simulate(rig, law=law)
     assert run.ph[-1] == pytest.approx(4.76 + math.log10(3.6 / (5.76 - 3.6)), abs=0.02)
