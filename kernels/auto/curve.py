@@ -10,8 +10,10 @@ from phloop.kernels.record import Array
 KNOTS = 15
 FIRST_KNOT_PH = 2.5
 KNOT_SPACING = 0.65
+LEAST_SOLUTES, MOST_SOLUTES = 1e-7, 3.0  # mol/L for each pH: less than water's own, and more than will dissolve
 STRIDE = 0.25  # pH over which the capacity is taken as constant
 MAX_STRIDES = 80
+TANGENT = 0.01  # pH over which even one stride is not worth its cost
 
 
 @kernel
@@ -52,7 +54,7 @@ def base_needed(theta: Array, kw: float, start: float, end: float) -> float:
 @kernel
 def titrate(theta: Array, kw: float, ph: float, here: float, base: float) -> float:
     """The pH after adding `base` mol/L at `ph`, where the capacity is `here`: along the curve, not its tangent."""
-    if abs(base) < 0.01 * here:
+    if abs(base) < TANGENT * here:
         return ph + base / here
     for _ in range(MAX_STRIDES):
         stride = clip(base / here, -STRIDE, STRIDE)

@@ -3,8 +3,8 @@
     mixed'   = mixed + (dose(now - delay) - mixed) / (1 + mixing)
     added    = mixed - throughput load
     ph'      = ph, titrated with `added` along the curve theta
-    reading' = reading + (ph - reading) / lag
-    load'    = load + wash added + rate
+    reading' = reading + (ph - reading) / probe
+    load'    = load + dilution added + rate
 
 `load` is the dose that holds the tank at its present pH, so nothing here depends on the setpoint.
 """
@@ -12,15 +12,14 @@
 import math
 from typing import Annotated
 
-from phloop.kernels.auto import design
+from phloop.kernels.auto import tuning
 from phloop.kernels.auto.curve import KNOTS, capacity, locate, solutes, titrate
 from phloop.kernels.jit import kernel
-from phloop.kernels.law import PIPE_SLOTS, Pipe, clip, delayed
+from phloop.kernels.law import PIPE_SLOTS, Pipe, clip, delayed, push, pushed
 from phloop.kernels.record import Array, Record
 
-PH, READING, LOAD, RATE, MIXED, DELAY, LOG_MIXING, LOG_LAG, LOG_WASH, THETA = range(10)
+PH, READING, LOAD, RATE, MIXED, DELAY, LOG_MIXING, LOG_PROBE, LOG_DILUTION, THETA = range(10)
 STATES = THETA + KNOTS
-MOST_PH_VARIANCE, MOST_THETA_VARIANCE = 1.0, 1.7
 
 
 class Filter(Record):
@@ -30,7 +29,7 @@ class Filter(Record):
     capacity: float  # at x[PH]
     weight: float  # zero for an empty place in the bank
     age: float
-    unrest: float  # the variance that the load's rate gains in each period
+    rate_noise: float  # the variance that the load's rate gains in each period
 
 
 class Model(Record):
@@ -41,24 +40,31 @@ class Model(Record):
     side: float  # 1 with only a base pump, -1 with only an acid pump, 0 with both
     escapes: bool  # the reagent is a gas
     undoing: float  # the drift, in pH for each period, that soon undoes an overshoot
-    told_delay: float  # as in the rig file
-    told_lag: float
-    horizon: float  # dead time + probe lag + 1, as told or measured
+    told_lag: float  # the apparent dead time, by the rig file
+    lag: float  # and as a step test has measured it
     pump: float  # the larger pump's full dose
-    wash: float  # tank volumes that flow through in a period
+    dilution: float  # tank volumes that flow through in a period
     throughput: float  # the feed's flow, over the rig file's figure
     noise: float  # of a reading
-    lively: float  # 1, or 0 in a long quiet: learning from noise alone would make the estimates creep
-    dosed: Pipe  # the running total
+    excited: float  # 1, or 0 in a long quiet, when nothing is learned of the plant
+    running: float  # the dose that is taken to have run before the start
+    dosed: Pipe  # the delay line: a running total of the doses, less that
     low: Annotated[Array, STATES]
     high: Annotated[Array, STATES]
-    loosening: Annotated[Array, KNOTS, KNOTS]  # the covariance of the curve's prior shape
+    correlation: Annotated[Array, KNOTS, KNOTS]  # between the knots of the curve
     row: Annotated[Array, STATES]  # scratch
 
 
 @kernel
+def record_dose(model: Model, dose: float) -> None:
+    push(model.dosed, pushed(model.dosed, 0) + dose - model.running)
+
+
+@kernel
 def dosed_until(model: Model, periods_ago: float) -> float:
-    return delayed(model.dosed, min(periods_ago, PIPE_SLOTS - 2.0) if periods_ago > 0.0 else 0.0)
+    """The total so far, from an origin that only differences remove."""
+    ago = min(periods_ago, PIPE_SLOTS - 2.0) if periods_ago > 0.0 else 0.0
+    return delayed(model.dosed, ago) - ago * model.running
 
 
 @kernel
@@ -68,10 +74,24 @@ def mean_dose(model: Model, newest: float, oldest: float) -> float:
 
 
 @kernel
+def total_lag(x: Array) -> float:
+    """The apparent dead time of a state."""
+    return float(x[DELAY] + math.exp(x[LOG_MIXING]) + math.exp(x[LOG_PROBE]) + 1.0)
+
+
+@kernel
 def theta_variance(f: Filter, ph: float) -> float:
     knot, along = locate(ph)
     i, p, rest = THETA + knot, f.p, 1.0 - along
     return max(rest * rest * p[i, i] + 2.0 * rest * along * p[i, i + 1] + along * along * p[i + 1, i + 1], 0.0)
+
+
+@kernel
+def shape_sd(f: Filter, one_ph: float, other_ph: float) -> float:
+    """Of the logarithm of the ratio between the capacities there, by the nearest knots."""
+    (i, along_i), (j, along_j) = locate(one_ph), locate(other_ph)
+    i, j = THETA + i + (along_i > 0.5), THETA + j + (along_j > 0.5)
+    return math.sqrt(abs(f.p[i, i] + f.p[j, j] - 2.0 * f.p[i, j]))
 
 
 @kernel
@@ -89,14 +109,14 @@ def forget(f: Filter, state: int, value: float, sd: float) -> None:
 
 
 @kernel
-def loosen(f: Filter, model: Model, amount: float) -> None:
-    """Allow that the curve has changed."""
+def inflate(f: Filter, model: Model, sd: float) -> None:
+    """Covariance inflation: allow that the curve's level has changed by `sd`, and its shape by half as much."""
     for i in range(THETA, f.states):
         for j in range(THETA, f.states):
-            f.p[i, j] += amount * amount * model.loosening[i - THETA, j - THETA]
+            f.p[i, j] += sd * sd + (0.5 * sd) ** 2 * model.correlation[i - THETA, j - THETA]
     for i in range(THETA, f.states):
-        if f.p[i, i] > MOST_THETA_VARIANCE:
-            rescale(f, i, 0.97 * math.sqrt(MOST_THETA_VARIANCE / f.p[i, i]))
+        if f.p[i, i] > tuning.MOST_CURVE_VARIANCE:
+            rescale(f, i, math.sqrt(tuning.MOST_CURVE_VARIANCE / f.p[i, i]))
 
 
 @kernel
@@ -126,10 +146,10 @@ def _mix(f: Filter, model: Model) -> None:
     bend = 2.0 * dosed_until(model, middle) - dosed_until(model, middle - reach) - dosed_until(model, middle + reach)
     enters = 1.0 / (1.0 + math.exp(f.x[LOG_MIXING]))
     change = enters * (arriving - f.x[MIXED])
-    per_delay = model.lively * enters * bend / (reach * reach)
-    gradient = (MIXED, 1.0 - enters), (DELAY, per_delay), (LOG_MIXING, model.lively * (enters - 1.0) * change)
+    per_delay = model.excited * enters * bend / (reach * reach)
+    gradient = (MIXED, 1.0 - enters), (DELAY, per_delay), (LOG_MIXING, model.excited * (enters - 1.0) * change)
     _become(f, model.row, MIXED, f.x[MIXED] + change, gradient)
-    f.p[MIXED, MIXED] += (design.DELAY_NOISE * per_delay) ** 2 * variance + (design.MODEL_ERROR * change) ** 2
+    f.p[MIXED, MIXED] += (tuning.DELAY_NOISE * per_delay) ** 2 * variance + (tuning.MODEL_ERROR * change) ** 2
 
 
 @kernel
@@ -142,7 +162,7 @@ def _react(f: Filter, model: Model, share: float) -> float:
     f.capacity = capacity(theta, model.kw, ph)
     gain, midway = 1.0 / f.capacity, 0.5 * (before + ph)
     knot, along = locate(midway)
-    per_theta = model.lively * gain * (before - ph) * solutes(theta, midway)
+    per_theta = model.excited * gain * (before - ph) * solutes(theta, midway)
     gradient = (
         (PH, gain * start),
         (MIXED, gain * share),
@@ -151,9 +171,9 @@ def _react(f: Filter, model: Model, share: float) -> float:
         (THETA + knot + 1, per_theta * along),
     )
     _become(f, model.row, PH, ph, gradient)
-    f.p[PH, PH] += (design.MODEL_ERROR * (ph - before)) ** 2 * model.horizon  # the error lasts for a horizon
-    if f.p[PH, PH] > MOST_PH_VARIANCE:
-        rescale(f, PH, math.sqrt(MOST_PH_VARIANCE / f.p[PH, PH]))
+    f.p[PH, PH] += (tuning.MODEL_ERROR * (ph - before)) ** 2 * model.lag  # the error lasts for a lag
+    if f.p[PH, PH] > 1.0:  # no tangent holds further
+        rescale(f, PH, 1.0 / math.sqrt(f.p[PH, PH]))
     return added
 
 
@@ -163,44 +183,47 @@ def predict(f: Filter, model: Model) -> None:
     _mix(f, model)
 
     # The probe follows a pH that moves in a straight line: the old pH's part comes first, the new one's after.
-    lag, before = math.exp(x[LOG_LAG]), x[PH]
+    lag, before = math.exp(x[LOG_PROBE]), x[PH]
     stays = math.exp(-1.0 / lag)
     of_new = 1.0 - (1.0 - stays) * lag
-    of_old, per_lag = 1.0 - stays - of_new, model.lively * stays / lag * (x[READING] - before)
-    _become(f, row, READING, stays * x[READING] + of_old * before, ((READING, stays), (PH, of_old), (LOG_LAG, per_lag)))
-    wash = model.wash * math.exp(x[LOG_WASH])
-    share = 1.0 / (1.0 + 0.5 * wash * model.throughput)  # the rest flows out within the period
+    of_old, per_lag = 1.0 - stays - of_new, model.excited * stays / lag * (x[READING] - before)
+    gradient = (READING, stays), (PH, of_old), (LOG_PROBE, per_lag)
+    _become(f, row, READING, stays * x[READING] + of_old * before, gradient)
+    dilution = model.dilution * math.exp(x[LOG_DILUTION])
+    share = 1.0 / (1.0 + 0.5 * dilution * model.throughput)  # the rest flows out within the period
     added = _react(f, model, share)
-    gradient = (READING, 1.0), (PH, of_new), (LOG_LAG, model.lively * of_old * (before - x[PH]))
+    gradient = (READING, 1.0), (PH, of_new), (LOG_PROBE, model.excited * of_old * (before - x[PH]))
     _become(f, row, READING, x[READING] + of_new * x[PH], gradient)
 
     by_load = (
-        (LOAD, 1.0 - wash * share * model.throughput),
-        (MIXED, wash * share),
+        (LOAD, 1.0 - dilution * share * model.throughput),
+        (MIXED, dilution * share),
         (RATE, 1.0),
-        (LOG_WASH, model.lively * wash * added),
+        (LOG_DILUTION, model.excited * dilution * added),
     )
-    _become(f, row, LOAD, x[LOAD] + wash * added + x[RATE], by_load)
-    f.p[LOAD, LOAD] += (design.LOAD_WANDER * f.capacity * model.noise) ** 2 / model.horizon**3
-    f.p[RATE, RATE] += f.unrest
-    f.unrest *= 1.0 - design.CALMING / model.horizon
+    _become(f, row, LOAD, x[LOAD] + dilution * added + x[RATE], by_load)
+    f.p[LOAD, LOAD] += (tuning.LOAD_NOISE * f.capacity * model.noise) ** 2 / model.lag**3
+    f.p[RATE, RATE] += f.rate_noise
+    f.rate_noise *= 1.0 - tuning.CALMING / model.lag
 
 
 @kernel
 def correct(f: Filter, model: Model, reading: float) -> float:
-    """The Kalman update. Returns the reading's likelihood under Student's t with 9 degrees of freedom."""
+    """The Kalman update. Returns the reading's likelihood under Student's t."""
     x, p, row = f.x, f.p, model.row
     innovation, variance = reading - x[READING], max(p[READING, READING], 0.0) + model.noise**2
-    likelihood = 1.0 / ((1.0 + innovation**2 / (9.0 * variance)) ** 5 * math.sqrt(variance))
+    tail = 1.0 + innovation**2 / (tuning.DEGREES_OF_FREEDOM * variance)
+    likelihood = 1.0 / (tail ** ((tuning.DEGREES_OF_FREEDOM + 1) // 2) * math.sqrt(variance))
 
-    # The tangent fails over a large miss, so that is blamed on the pH itself rather than on what was learned.
+    # The tangent fails over a large innovation, so that is blamed on the pH itself rather than on what was learned.
+    # So is any at all where the lag is hardly a period, as there is no time to wait for a second reading.
     beyond_noise = max(abs(innovation) - 2.0 * model.noise, 0.0)
-    bend = (beyond_noise * min(beyond_noise, 1.0)) ** 2
+    bend = (beyond_noise * clip(beyond_noise, 1.0 / model.lag**2, 1.0)) ** 2
     p[PH, PH] += bend
     p[READING, READING] += bend
-    p[PH, READING] = p[READING, PH] = p[PH, READING] + 0.7 * bend
+    p[PH, READING] = p[READING, PH] = p[PH, READING] + bend
     variance += bend
-    variance = max(variance, abs(innovation) * math.sqrt(variance) / design.HUBER_SD)
+    variance = max(variance, abs(innovation) * math.sqrt(variance) / tuning.SMALL_SD)  # Huber's damping
 
     scale = 1.0 / math.sqrt(variance)
     for j in range(f.states):
@@ -208,7 +231,7 @@ def correct(f: Filter, model: Model, reading: float) -> float:
     for i in range(f.states):
         x[i] = clip(x[i] + row[i] * scale * innovation, model.low[i], model.high[i])
     if x[LOAD] == 0.0 and model.side * x[RATE] < 0.0:  # or it would pin the load to its bound for good
-        x[RATE] *= 1.0 - 1.0 / (design.SETTLED * model.horizon)
+        x[RATE] *= 1.0 - 1.0 / model.lag
     for i in range(f.states):
         gain = row[i]
         for j in range(f.states):

@@ -11,9 +11,9 @@ from phloop.kernels.auto import curve
 from phloop.kernels.auto.filter import (
     DELAY,
     LOAD,
-    LOG_LAG,
+    LOG_DILUTION,
     LOG_MIXING,
-    LOG_WASH,
+    LOG_PROBE,
     MIXED,
     PH,
     RATE,
@@ -41,8 +41,9 @@ def test_the_curve_integrates_its_capacity_and_titrate_inverts_it(start, end):
 def parts():
     """A filter in mid-flight under a rising dose, with a small covariance that correlates everything."""
     state = build_law(make_rig()).state
-    model, f = state.model, state.bank.prior
-    model.wash, model.noise = 0.004, 1e-9
+    model, f = state.model, state.bank.filters[0]
+    f.states, f.x[:] = STATES, state.bank.prior.x
+    model.dilution, model.noise = 0.004, 1e-9
     for total in np.cumsum(np.linspace(2e-5, 4e-5, 30)):
         push(model.dosed, total)
     f.x[THETA:] = SHAPE
@@ -70,11 +71,11 @@ def test_the_covariance_follows_the_jacobian_by_finite_differences(parts):
     predicted(0)
     expected, sds = jacobian @ p @ jacobian.T + process_noise, np.sqrt(np.diag(p))
     assert f.p / np.outer(sds, sds) == pytest.approx(expected / np.outer(sds, sds), abs=0.01)
-    assert abs(jacobian[READING, LOG_LAG]) > 0.01
-    assert abs(jacobian[LOAD, LOG_WASH]) > 0
+    assert abs(jacobian[READING, LOG_PROBE]) > 0.01
+    assert abs(jacobian[LOAD, LOG_DILUTION]) > 0
 
 
-def test_a_small_miss_gives_the_kalman_update(parts):
+def test_a_small_innovation_gives_the_kalman_update(parts):
     model, f, _ = parts
     model.noise, x, p = 0.01, f.x.copy(), f.p.copy()
     variance = p[READING, READING] + 0.01**2
