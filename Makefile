@@ -6,7 +6,7 @@ FOLDERS := cli embed sim firmware_py drivers kernels inputs
 
 HOME_ASSISTANT := homeassistant==2024.3.3 paho-mqtt==1.6.1 janus==1.0.0 numpy==1.26.0 PyTurboJPEG==1.7.1
 
-.PHONY: demo test lint wheels bench arm-test arm64 boot-test embed-test mutants peers-test
+.PHONY: demo test lint wheels bench arm-test arm64 boot-test embed-test lives mutants peers-test
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
@@ -39,6 +39,9 @@ bench: $(VENV)/.test wheels
 	done; \
 	for script in steps.py peers.py library.py; do $(BIN)/python benchmarks/$$script || missed=1; done; \
 	exit $$missed
+
+lives: $(VENV)/.test
+	$(BIN)/python tests/lives.py
 
 mutants: $(VENV)/.test
 	$(BIN)/python tests/mutants.py

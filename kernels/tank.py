@@ -111,5 +111,7 @@ def advance(tank: Tank, flows: Array, liquids: Array, seconds: float) -> tuple[f
             tank.corner_ph = equilibrium(tank, tank.corner, tank.corner_ph)
         else:
             tank.corner_ph = tank.ph
+            for i in range(count):  # for when the stirrer stops
+                tank.corner[i] = tank.bulk[i]
         tank.probe_ph = _lagged(tank.probe_ph, before, tank.corner_ph, tank.probe_lag, substep)
     return tank.ph, tank.probe_ph

@@ -10,9 +10,10 @@ from phloop.kernels.guard.bearable import Bearable, reckon
 from phloop.kernels.jit import kernel
 from phloop.kernels.record import Record
 
-LAST_STAGE, FIRST_SHARE = 2, 0.6  # of what the tank can bear; the later stages share the rest
+LAST_STAGE, FIRST_SHARE = 2, 0.5  # of what the tank can bear; the later stages share the rest
 LOAD_MEMORY, LOAD_LASTS = 10.0, 8.0  # delays: over which a load is averaged, and for which it stands unanswered
 RISE_CREDIT = 2.0  # times the reagent that a rise should take, since the capacity is a least figure
+JUMP = 0.15  # pH
 FLAT_OUT = 0.8  # of the pump's top flow
 BEGAN, STAGED, TROUGH, ORIGINS = range(4)
 
@@ -132,6 +133,12 @@ def take_load(account: Account, litres: float, seconds: float, top_flow: float) 
         account.flat_out += seconds
     elif account.flow < 0.5 * top_flow and not account.is_waiting:
         account.flat_out, account.is_overloaded = 0.0, False
+
+
+@kernel
+def has_jumped(account: Account) -> bool:
+    """The reading is well below the ground proven, and did not get there in a wait."""
+    return account.arrived.high + account.lost < account.highest - JUMP
 
 
 @kernel

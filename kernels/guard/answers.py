@@ -13,6 +13,7 @@ from phloop.kernels.guard.account import (
     TROUGH,
     Account,
     Mark,
+    has_jumped,
     leave,
     need,
     pay,
@@ -158,19 +159,18 @@ def _drift(account: Account, clear: float, meter_step: float) -> float:
 def find_bend(account: Account, goal: float, meter_step: float, top_flow: float) -> None:
     """The effect of a dose is the rise since it began, with what the drift has taken meanwhile put back."""
     tank, now = account.tank, account.now
-    has_jumped = account.arrived.high + account.lost < account.highest - TELLING_RETURN
-    clear = max(CLEAR if has_jumped else LEAST_EFFECT, 2.0 * account.wobble)
+    clear = max(CLEAR if has_jumped(account) else LEAST_EFFECT, 2.0 * account.wobble)
     drift = _drift(account, clear, meter_step)
     if drift <= 0.0 and account.waited < LOAD_SHOWS * account.spent_in:
         return
     flow = (now.pumped - account.older.pumped) / (now.at - account.older.at)
-    slope = CLEAR / worth(tank, now.low, now.low + CLEAR) if tank.is_measured and has_jumped else 0.0
+    slope = CLEAR / worth(tank, now.low, now.low + CLEAR) if tank.is_measured and has_jumped(account) else 0.0
     may_be_faint = now.high >= account.highest and drift <= 0.0 and account.waited >= FIRST_WAIT * account.delay
     for number in range(ORIGINS):
         origin, start = account.origins[number], account.origins[STAGED if number == STAGED else BEGAN]
         litres = now.pumped - start.pumped - flow * (now.at - start.at)
         taken, blur = drift * (now.at - origin.at), min(0.5 * (now.high - now.low + origin.high - origin.low), CLEAR)
-        effect, expected = now.low - origin.high + blur + taken, min(litres * slope, tank.limit - now.low)
+        effect, expected = now.low - origin.high + blur + taken, min(min(litres, now.pumped - origin.pumped) * slope, tank.limit - now.low)
         is_clear = effect >= max(clear, blur + 0.5 * clear, LEAST_SLOPE * expected, LEAST_BEND * taken)
         is_faint = may_be_faint and effect - blur >= max(FAINT, 2.0 * account.wobble)
         if litres > 0.0 and (is_clear or is_faint):

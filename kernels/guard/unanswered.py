@@ -16,6 +16,7 @@ from phloop.kernels.guard.account import (
     Mark,
     begin_stages,
     count_dose,
+    has_jumped,
     leave,
     note,
     of_stage,
@@ -128,10 +129,21 @@ def _is_on_plateau(account: Account) -> bool:
 
 
 @kernel
+def _strongest(account: Account) -> float:
+    """The most that a guess may grow to. Silence after a jump says more of the probe than of the buffer."""
+    tank = account.tank
+    if account.lost >= _far(account):
+        return tank.strongest
+    if tank.sibling:
+        return 2.0 * tank.sibling
+    return 0.0 if has_jumped(account) and not (account.may_be_new or account.washout) else tank.strongest
+
+
+@kernel
 def _after_silence(account: Account, is_on_target: bool) -> int:
     """Gives flags."""
     tank, fall = account.tank, _fall_since(account.arrived, account.now)
-    strongest = 2.0 * tank.sibling if tank.sibling and account.lost < _far(account) else tank.strongest
+    strongest = _strongest(account)
     if _is_rush(account):
         _meet_rush(account)
     elif tank.is_measured and account.lost + fall >= _far(account) and account.waited > account.delay:
@@ -183,7 +195,7 @@ def _wait(account: Account, level: Level, seconds: float) -> None:
 @kernel
 def _look_anew(account: Account, readings: float) -> None:
     stage, account.credited, account.lost, tank = account.stage, math.inf, 0.0, account.tank
-    if readings <= 1.0 and tank.is_measured and account.litres <= MOSTLY_ANSWERED * tank.litres and not stage:
+    if readings <= 1.0 and account.litres <= MOSTLY_ANSWERED * tank.litres and not stage:
         account.may_be_new = account.now.high < tank.proven - LEAST_RETURN
     account.level_of_late, account.highest = account.now.low, max(account.highest, account.now.high)
     account.climbed_from = min(account.climbed_from, account.now.high)

@@ -9,10 +9,11 @@ from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.wiring import SIGNS
 from phloop.inputs.units import DAY, HOUR, format_duration, format_volume
 from phloop.sim.commissioning.usual import PRIMING, refill_day
-from phloop.sim.runs.rehearsal import rehearse
+from phloop.sim.runs.rehearsal import Rehearsal, rehearse, rehearse_mishap
 from phloop.sim.runs.waters import Water, waters
 
 MOST_CO2 = 40.0  # mg/L; fish are kept at up to about 30
+SETTLED = 0.6  # of a rehearsal, by when a mishap must have come
 ROUNDING = 1.1  # of a limit to two figures
 OVERSHOOT_MARGIN = 2.0  # so that the next overshoot takes half of the safe range
 
@@ -58,8 +59,8 @@ def _estimated(water: Water) -> Finding:
     return Finding(WARNING if advice else OK, water.name, f"from pH {water.ph:.1f} {text}{advice and '; '}{advice}")
 
 
-def _rehearsed(water: Water) -> Finding:
-    run, troubles = rehearse(water), []
+def _rehearsed(water: Water, run: Rehearsal) -> Finding:
+    troubles = []
     cut_short = run.seconds < water.rig.kind.first_hours and not (run.fault or run.out_of_reagent)
     if run.arrived is None and cut_short:  # a quick loop uses up the ticks before a slow tank has moved
         return _estimated(water)
@@ -83,6 +84,18 @@ def _rehearsed(water: Water) -> Finding:
         troubles.append("if that is too slow, use a stronger reagent or more flow")
     text = f"from pH {water.ph:.1f} it {course}, and uses {' and '.join(used)} in the first {_time(run.seconds)}"
     return Finding(WARNING if troubles else OK, water.name, "; ".join([text, *troubles]))
+
+
+def _mishaps(water: Water, run: Rehearsal) -> Iterator[Finding]:
+    if run.arrived is None or run.fault or run.arrived > SETTLED * run.seconds:
+        return
+    for kind in ("dry probe", "stopped stirrer"):
+        mishap = rehearse_mishap(water, kind, min(2.0 * run.arrived + 0.1 * run.seconds, SETTLED * run.seconds))
+        beyond = _beyond(water.rig, water.side, mishap.furthest)
+        text = f"in {water.name} the tank goes to pH {mishap.furthest:.1f}"
+        text += f", {beyond}: set limits.unanswered_{water.side}, or fit a second probe" if beyond else ""
+        text += f"; the alarm comes after {_time(mishap.told_after)}" if mishap.told_after else ""
+        yield Finding(WARNING if beyond else OK, kind, text)
 
 
 def _whole_limit(rig: Rig, side: str, liquids: list[Water]) -> Iterator[Finding]:
@@ -117,7 +130,10 @@ def expectations(rig: Rig, simulate: bool) -> Iterator[Finding]:
                 WARNING, water.name, f"it is at pH {water.ph:.1f}, so the setpoint needs a pump for {water.side}"
             )
             continue
-        yield _rehearsed(water) if simulate else _estimated(water)
+        run = rehearse(water) if simulate else None
+        yield _rehearsed(water, run) if run else _estimated(water)
+        if run and water is liquids[0]:  # the least buffered
+            yield from _mishaps(water, run)
         if rig.tank.kind == "aquarium" and rig.doses_co2(water.side) and water.co2 > MOST_CO2:
             harm = f"pH {rig.control.setpoint:g} takes {water.co2:.0f} mg/L of CO2, which can suffocate fish"
             yield Finding(WARNING, water.name, f"{harm}; measure the KH, and choose a higher setpoint")

@@ -14,11 +14,13 @@ from phloop.kernels import tank
 from phloop.kernels.chemistry import FIRST_WEAK, STRONG, Chemistry, imbalance, titrant_share
 from phloop.kernels.jit import bind
 from phloop.kernels.record import Array, field_view
+from phloop.sim.plant.mishaps import Mishaps
 from phloop.sim.plant.scenario import Event, Scenario
 from phloop.sim.plant.streams import resolve_streams
 from phloop.sim.plant.timeline import Change, Timeline
 
 SPIKE_PH = 2.0
+UNSTIRRED = 50.0  # times as long to reach the probe
 RAMP_STAIRS = 50  # from off to full flow
 _SIMULTANEOUS = 1e-9  # seconds
 
@@ -54,6 +56,8 @@ class Plant:
             self._all_liquids.append(rig.catalogue.combine({"CO2": 1.0}))
         chemistry, totals = tabulate(self._all_liquids, self.temperature)
         self.flows = np.array(list(streams.flows.values()))
+        self._mishaps = Mishaps(len(self.flows))
+        self._arriving = {self._index[name]: 0.0 for name in rig.pumps.reagents()}  # flows that the pumps have sent
         self.liquids = totals[: len(self.flows)].copy()
         made, start = totals[len(self.flows) : len(self.flows) + 2]
         for name, row in self._index.items():
@@ -73,7 +77,8 @@ class Plant:
             return self._rig.catalogue.liquid(contents or {})
 
     def _event_liquids(self, event: Event) -> dict[str, Liquid]:
-        liquids = {} if event.contains is None else {"contains": self._named("contains", event.contains)}
+        named = {"contains": event.contains, "fill": event.fill}
+        liquids = {key: self._named(key, contents) for key, contents in named.items() if contents is not None}
         for key, moles in (("makes", event.makes), ("add", event.add)):
             if moles is not None:
                 with under(key):
@@ -129,23 +134,41 @@ class Plant:
             raise BadKey("stream", f"no stream {event.stream!r}; {suggest(event.stream, self._index)}")
         if event.flow is not None and event.stream in self._pumps:
             raise BadKey("flow", "is set by the pump")
-        row = self._index[event.stream]
+        if (event.tube or event.siphon is not None) and event.stream not in self._rig.pumps.reagents():
+            raise BadKey(
+                "stream", f"a tube or a siphon needs that of a pump: {' or '.join(self._rig.pumps.reagents())}"
+            )
+        row, stirred = self._index[event.stream], self._spec.mixing_lag
+        unstirred = UNSTIRRED * (stirred + self._dead_time + self._rig.control.period)
         changes = [
             Change(target, value, event.over, event.every)
             for target, value in (
                 (self.flows[row : row + 1], event.flow),
                 (field_view(self.tank, "probe_lag"), event.probe_lag),
+                (
+                    field_view(self.tank, "mixing_lag"),
+                    {"running": stirred, "stopped": unstirred}.get(event.stirrer or ""),
+                ),
+                *self._mishaps.changes(event, row),
             )
             if value is not None
         ]
         if event.setpoint is not None:
             changes.append(Change(self._setpoint, event.setpoint, every=event.every))
-        targets = {"contains": self.liquids[row], "makes": self.tank.made, "add": self.tank.bulk}
+        targets = {
+            "contains": self.liquids[row],
+            "makes": self.tank.made,
+            "add": self.tank.bulk,
+            "fill": self.tank.bulk,
+        }
         for key, liquid in self._event_liquids(event).items():
             chemistry, totals = tabulate([*self._all_liquids, liquid])
             if chemistry.count != self.tank.chemistry.count:
                 raise BadKey(key, "brings a weak acid or base that the scenario does not have")
-            if key == "contains":
+            if key == "fill":
+                value = self._scaled(self.tank.chemistry, totals[-1], "feed")
+                changes.append(Change(self.tank.corner, value, every=event.every))
+            elif key == "contains":
                 value = self._scaled(self.tank.chemistry, totals[-1], event.stream)
             else:
                 value = self._spec.load_scale * totals[-1] / (self.tank.volume if key == "add" else 1.0)
@@ -193,9 +216,11 @@ class Plant:
         while True:
             due = self.time + _SIMULTANEOUS
             while pipe and pipe[0][0] <= due:
-                _, row, self.flows[row] = pipe.popleft()
+                _, row, self._arriving[row] = pipe.popleft()
             while timeline.next_time <= due:
                 timeline.apply_next()
+            for row, flow in self._arriving.items():
+                self.flows[row] = self._mishaps.flow(row, flow)
             if time <= due:
                 return
             until = min(time, timeline.next_time, pipe[0][0] if pipe else time)
@@ -224,4 +249,5 @@ class Plant:
         ph = tank.equilibrium(self.tank, self.liquids[0], 7.0) if sensor == "inlet" else self._probe_ph
         if spec.spikes and chance.random() < spec.spikes:
             ph += chance.uniform(-SPIKE_PH, SPIKE_PH)
-        return float(ph + chance.gauss(0.0, spec.noise) + spec.drift_per_day * self.time / 86400.0)
+        error = chance.gauss(0.0, spec.noise) + spec.drift_per_day * self.time / 86400.0
+        return self._mishaps.reading(ph, error) if sensor == "probe" else float(ph + error)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -38,11 +38,24 @@ class Event(Stream):
     add: dict[str, Amount] | None = None
     setpoint: Ph | None = None
     probe_lag: Duration | None = Field(default=None, ge=0.0)
+    # Mishaps
+    probe: Literal["sound", "dry", "cracked"] | None = None
+    probe_offset: Number | None = Field(default=None, ge=-14.0, le=14.0)
+    probe_step: Number | None = Field(default=None, ge=0.0, le=1.0)
+    stirrer: Literal["running", "stopped"] | None = None
+    tube: Literal["full", "air"] | None = None
+    siphon: Flow | None = Field(default=None, ge=0.0)
+    fill: dict[str, Any] | None = None
+    restart: Literal[True] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.model_fields_set - {"at", "over", "every", "stream"}:
-            raise BadKey("", "changes nothing: give flow, contains, makes, add, setpoint or probe_lag")
+            raise BadKey("", "changes nothing: give flow, contains, makes, add, setpoint, or a mishap")
+        if self.over and (self.probe or self.stirrer or self.tube or self.fill is not None):
+            raise BadKey("over", "a probe, a stirrer, a tube or a fill changes all at once")
+        if self.restart and (self.over or self.every):
+            raise BadKey("restart", "happens once, and at once")
         if self.every is not None and self.over > self.every:
             raise BadKey("over", "must not be longer than every")
         return self

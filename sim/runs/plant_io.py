@@ -53,5 +53,9 @@ class PlantIo:
                 stops.append((min(now + (order.up_to - self._pumped[name]) / order.flow, command.expires), name))
         self._stops = sorted(stops)
 
+    def count_from_zero(self) -> None:
+        """As a new run does."""
+        self._pumped = dict.fromkeys(self._pumped, 0.0)
+
     def off(self) -> None:
         self.drive(Command({}, math.inf))

@@ -1,9 +1,11 @@
 """Run the board's own loop against a simulated plant."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
+from phloop.firmware_py.control.batch import Batch
 from phloop.firmware_py.control.controller import Controller
 from phloop.firmware_py.control.loop import Loop
 from phloop.firmware_py.control.scheduler import Scheduler
@@ -37,10 +39,27 @@ class Simulation:
             self.plant = Plant(scenario, seed)
             self.controller = Controller(rig) if own is None else OwnController(rig, own)
         midnight = datetime(2025, 1, 6, tzinfo=find_zone(rig.timezone))  # so that a daily schedule repeats exactly
-        clock, guard = SimulatedClock(midnight.timestamp()), simulated_guard(rig, scenario)
-        scheduler = Scheduler(self.controller, guard, clock)
-        self.loop = Loop(self.controller, guard, PlantIo(rig, self.plant, clock), clock, scheduler)
+        self._clock, self._is_own = SimulatedClock(midnight.timestamp()), own is not None
+        self._io, self._batch = PlantIo(rig, self.plant, self._clock), Batch(0.0)
+        self._build_loop()
         self.trace = Trace(rig.control.period, rig.control.band)
+
+    def _build_loop(self) -> None:
+        guard = simulated_guard(self.controller.rig, self.scenario)
+        scheduler = Scheduler(self.controller, guard, self._clock, self._batch)
+        self.loop = Loop(self.controller, guard, self._io, self._clock, scheduler)
+
+    def _restart(self) -> None:
+        """With what a board would have stored."""
+        old, guard = self.controller, self.loop.guard
+        guard.count(self._clock.now(), self._io.sense().pumped)
+        if not self._is_own:
+            self.controller = Controller(old.rig)
+            self.controller.restore(old.save())
+            self.controller.setpoint = old.setpoint
+        self._io.count_from_zero()
+        self._build_loop()
+        self.loop.guard.restore(self._clock.now(), guard.memory())
 
     def run(self, watch: Callable[[Tick], None] | None = None) -> Trace:
         """`watch` is called after each tick, and may look at or disturb the plant, the guard and the controller."""
@@ -53,7 +72,13 @@ class Simulation:
             if watch:
                 watch(tick)
 
-        self.loop.run(self.scenario.plant.duration, after_tick)
+        plant, period = self.scenario.plant, self.controller.rig.control.period
+        for at in sorted({period * math.ceil(event.at / period) for event in plant.events if event.restart}):
+            if at < plant.duration and not self.loop.stopping:
+                self.loop.run(at - self._clock.now(), after_tick)
+                if not self.loop.stopping:
+                    self._restart()
+        self.loop.run(plant.duration - self._clock.now(), after_tick)
         return self.trace
 
     @property
