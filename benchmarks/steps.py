@@ -1,14 +1,15 @@
-"""`Controller.step` from Python against one step of filterpy, for whichever phloop this Python has."""
+"""`Controller.step` against one step of filterpy, and the guarded step against it, for whichever phloop this Python has."""
 
 import sys
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
-from race import PEER_STEPS, Result, race, report, timed
+from race import PEER_STEPS, Result, Timer, race, report, timed
 
-from phloop.firmware_py import Controller
+from phloop.firmware_py import Controller, Dose, GuardedController
 from phloop.firmware_py.rig.law_names import LAWS
 from phloop.firmware_py.signals import Tick
+from phloop.inputs.units import ML_PER_MIN
 from phloop.kernels.jit import LIBRARY
 from phloop.sim.runs.latency import scenario_for
 from phloop.sim.runs.simulation import Simulation
@@ -46,5 +47,23 @@ def whole_step(law: str) -> Result:
     return Result(f"{law}, {'precompiled' if LIBRARY else 'by Numba'}", mine, "filterpy EKF step", peer, 0.2)
 
 
+def guarded_step() -> Result:
+    """With the default law. Each is given the readings and the doses of one guarded closed loop."""
+    ticks: list[Tick] = []
+    run = Simulation(scenario_for("auto"), "auto")
+    run.run(ticks.append)
+    signals = [(tick.ph, tick.setpoint, Dose(max(tick.delivered, 0.0) / ML_PER_MIN, 0.0)) for tick in ticks]
+
+    def steps(controller: Controller | GuardedController) -> None:
+        for ph, setpoint, delivered in signals:
+            controller.step(ph, setpoint, delivered=delivered)
+
+    def timer(kind: type[Controller | GuardedController]) -> Timer:
+        return lambda: timed(len(signals), steps, kind(run.controller.rig))
+
+    guarded, bare = race(timer(GuardedController), timer(Controller))
+    return Result("GuardedController.step", guarded, "Controller.step", bare, 2.5)
+
+
 if __name__ == "__main__":
-    sys.exit(report([whole_step(law) for law in sys.argv[1:] or LAWS]))
+    sys.exit(report([*(whole_step(law) for law in sys.argv[1:] or LAWS), guarded_step()]))

@@ -21,6 +21,7 @@ from phloop.sim.runs.simulation import Simulation
 TICKS = 2400
 MOST_ALARMED = 0.05  # of the sound lives
 NO_BREAKAGE = {"coarse", "slow", "fill"}  # after these the rig is still sound
+STRONGER = 1.25  # such a fill, if phloop is not told of it, may answer as faintly as a cracked probe
 MISHAPS = "dry", "cracked", "offset", "stirrer", "tube", "siphon", *sorted(NO_BREAKAGE)
 EXPECTED_ALARMS = {"daily-limit"}
 
@@ -50,9 +51,9 @@ class Life:
         self.load = self.per_ph / self.delay * self.spread(2e-4, 1e-2)  # mol/s
         self.molar = 300.0 * self.buffer
         self.max_flow = max(self.load * self.spread(4, 30), 0.03 * self.per_ph / self.delay) / self.molar
-        self.events, self.offset, self.broken_at = [], 0.0, math.inf
+        self.events, self.offset = [], 0.0
         self.mishaps = chance.sample(MISHAPS, chance.choice([0, 1, 1, 2]))
-        for name in self.mishaps:
+        for name in list(self.mishaps):
             self.break_it(name, self.duration * chance.uniform(0.35, 0.6))
         self.events += [{"at": f"{chance.uniform(0, self.duration):.0f} s", "restart": True}] * chance.choice([0, 1])
         self.text = "".join(f"{key} = {inline(table)}\n" for key, table in self.tables().items())
@@ -66,6 +67,9 @@ class Life:
 
     def break_it(self, name, at):
         chance, side, stream = self.chance, self.side, {"stream": self.pump}
+        strength = self.spread(0.5, 3)
+        if name == "fill" and strength > STRONGER:
+            self.mishaps.append("stronger")
         if name == "offset":
             self.offset = chance.uniform(-0.2, 0.2)
         begins, ends = {
@@ -80,13 +84,11 @@ class Life:
             "stirrer": ({"stirrer": "stopped"}, {"stirrer": "running"}),
             "tube": (stream | {"tube": "air"}, stream | {"tube": "full"}),
             "siphon": (stream | {"siphon": f"{self.load * self.spread(3, 10) / self.molar:.4g} L/s"}, None),
-            "fill": ({"fill": self.liquid(self.setpoint - side * 0.3, self.buffer * self.spread(0.5, 3))}, None),
+            "fill": ({"fill": self.liquid(self.setpoint - side * 0.3, self.buffer * strength)}, None),
         }[name]
         self.events.append({"at": f"{at:.0f} s"} | begins)
         if ends:
             self.events.append({"at": f"{at + self.delay * self.spread(10, 60):.0f} s"} | ends)
-        if name not in NO_BREAKAGE:
-            self.broken_at = min(self.broken_at, at)
 
     def pumps(self):
         chance, flow = self.chance, f"{self.max_flow:.4g} L/s"

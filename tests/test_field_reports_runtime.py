@@ -93,10 +93,10 @@ def test_stagnant_water_is_not_dosed_nor_learned_from():
 
 def test_dosing_without_effect_latches_a_fault():
     """relayEquipmentManager 60: a pump cycled for weeks with no effect."""
-    rig = Guarded(limits={"response_time": "10 min"})
+    rig = Guarded(limits={"response_time": "10 min", "unanswered_base": None}, tank={"flow": None})
     for second in range(3000):
         rig.tick(6.0, HALF * (second % 3 == 0), noise=0.02)
-    assert 600 * HALF / 3 < rig.pumped["base"] < 1200 * HALF / 3  # between one response_time and two
+    assert 0.0 < rig.pumped["base"] * 0.1 / rig.rig.tank.volume < 5e-3  # mol/L, in a tank that has never answered
     assert "no-effect" in rig.why
     assert set(rig.run(100, 6.5)) == {0.0}
     rig.guard.reset()

@@ -170,7 +170,10 @@ def find_bend(account: Account, goal: float, meter_step: float, top_flow: float)
         origin, start = account.origins[number], account.origins[STAGED if number == STAGED else BEGAN]
         litres = now.pumped - start.pumped - flow * (now.at - start.at)
         taken, blur = drift * (now.at - origin.at), min(0.5 * (now.high - now.low + origin.high - origin.low), CLEAR)
-        effect, expected = now.low - origin.high + blur + taken, min(min(litres, now.pumped - origin.pumped) * slope, tank.limit - now.low)
+        effect, expected = (
+            now.low - origin.high + blur + taken,
+            min(min(litres, now.pumped - origin.pumped) * slope, tank.limit - now.low),
+        )
         is_clear = effect >= max(clear, blur + 0.5 * clear, LEAST_SLOPE * expected, LEAST_BEND * taken)
         is_faint = may_be_faint and effect - blur >= max(FAINT, 2.0 * account.wobble)
         if litres > 0.0 and (is_clear or is_faint):

@@ -183,7 +183,7 @@ def _wait(account: Account, level: Level, seconds: float) -> None:
     account.waited += seconds
     is_arriving = account.waited <= account.delay + seconds  # the dose is, and so is any jump of the probe
     if is_arriving:
-        if now.high >= account.highest:  # a faint answer would be lost in averages from before the dose
+        if account.stage or now.high >= account.highest:  # a faint answer would be lost in older averages
             level.readings = min(level.readings, LONGER)
         note(account.newer, now)
         note(account.arrived, now)
