@@ -1,4 +1,4 @@
-"""`Controller.step` against one step of filterpy, and the guarded step against it, for whichever phloop this Python has."""
+"""`Controller.step` against a step of filterpy, and the guarded step against it, for the phloop of this Python."""
 
 import sys
 
