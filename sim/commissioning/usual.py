@@ -18,7 +18,8 @@ LIVABLE = (6.0, 7.6)  # pH; no setpoint outside is offered, whatever the water
 LEAST_SAFE_MARGIN = 0.3  # pH beyond the band
 PERIODS_IN_DEAD_TIME = 20.0
 REFILL = 1.5  # times a fill's first dose: the CO2 that it frees escapes, and must be made up for that day
-PRIMING = 75.0  # seconds at full speed that priming and a calibration take
+PRIMING = 60.0  # seconds at full speed that priming and a calibration take
+LONG_TUBE = 15.0  # seconds more, which a new limit allows for
 
 
 def dead_time(kind: Kind, litres: float, period: float | None) -> float:
@@ -61,7 +62,7 @@ def refill_day(rig: Rig, side: str) -> float:
     if rig.doses_co2(side):
         return 0.0
     fills = [water.needed for water in waters(rig) if water.side == side and not rig.tank.flow]
-    return REFILL * max(fills, default=0.0) + PRIMING * rig.pumps.reagents()[side].max_flow
+    return REFILL * max(fills, default=0.0) + (PRIMING + LONG_TUBE) * rig.pumps.reagents()[side].max_flow
 
 
 def daily_limit(rig: Rig, side: str) -> float:

@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from support_operator import exported, operate
+from support_operator import STILL_TANK, Operator, exported, operate
 
 from phloop.firmware_py.devices.calibration import ProbeCalibration, save_calibration
 from phloop.firmware_py.operator import calibration_hold
@@ -13,6 +13,8 @@ from phloop.inputs.errors import InputError
 from phloop.inputs.toml import validate
 from phloop.sim.emulators.i2c import ELECTRODE_SLOPE
 from phloop.sim.plant.scenario import Event
+from phloop.sim.runs.emulated_rig import open_emulated_rig
+from support import make_scenario, merged
 
 HOUR = 3600.0
 HUNGRY = {"plant": {"start_ph": 6.0}, "control": {"period": "10 s"}, "pumps": {"base": {"daily_limit": "50 L"}}}
@@ -55,6 +57,27 @@ def test_a_fresh_fill_is_no_alarm_during_its_pause(tmp_path, command, alarms):
         assert len(rig.ask()["alarms"]) == alarms
 
     operate(tmp_path, script, plant={"start_ph": 7.02}, **SLOW)
+
+
+@pytest.mark.parametrize("seconds", [10, 60])
+def test_naming_the_batch_just_after_the_first_start_causes_no_overdose(tmp_path, seconds):
+    def script(rig):
+        yield seconds
+        rig.ask("batch", name="week 1")
+        for _ in range(90):
+            yield 20
+            assert rig.emulator.true_ph() > 5.6
+        assert rig.emulator.true_ph() < 6.0
+
+    acid = {"reagent": "H3PO4", "concentration": "5 %", "max_flow": "40 mL/min"}
+    water = {"H3PO4": None, "NaHCO3": "1 mM", "KH2PO4": "1.5 mM"}
+    rig = {"tank": {"dead_time": "2 min"}, "control": {"law": "auto", "setpoint": 5.8, "period": "6 s"}}
+    plant = {"start_ph": 6.6, "dead_time": "1 min", "mixing_lag": "1 min"}
+    scenario = make_scenario(
+        **merged(STILL_TANK, rig | {"feed": water, "plant": plant}), pumps={"base": None, "acid": acid}
+    )
+    with open_emulated_rig(scenario, tmp_path, fast=True) as opened:
+        Operator(*opened).follow(script)
 
 
 def test_a_new_batch_lifts_no_stop_and_shortens_no_hold(tmp_path):
