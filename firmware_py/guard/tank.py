@@ -7,7 +7,6 @@ from phloop.firmware_py.guard.bounds import Bounds, litres_for_molar
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.kinds import KINDS
 from phloop.firmware_py.rig.wiring import SIGNS
-from phloop.kernels.chemistry import water_pkw
 from phloop.kernels.guard.account import Account
 from phloop.kernels.guard.answers import FIRST_WAIT
 from phloop.kernels.guard.runaway import Runaway
@@ -35,7 +34,7 @@ def set_up(account: Account, runaway: Runaway, name: str, rig: Rig, bounds: Boun
     if not (pump := rig.pumps.reagents().get(name)):
         return
     tank.molar, tank.equivalents = litres_for_molar(rig, name), rig.catalogue.find(pump.reagent).equivalents
-    tank.pkw = float(water_pkw(rig.tank.temperature))
+    tank.celsius = rig.tank.temperature
     tank.stated = getattr(rig.limits, f"unanswered_{name}") or 0.0
     is_water = rig.tank.kind in KINDS and KINDS[rig.tank.kind].co2_escape
     tank.weakest, tank.strongest = WEAKEST * tank.molar, (STRONGEST_WATER if is_water else STRONGEST) * tank.molar

@@ -5,6 +5,7 @@ It shows the setpoint; it rises; or, while the pump is held back, it shows that 
 
 import math
 
+from phloop.kernels.chemistry import LN10
 from phloop.kernels.guard.account import (
     BEGAN,
     ORIGINS,
@@ -19,7 +20,7 @@ from phloop.kernels.guard.account import (
     pay,
     settle,
 )
-from phloop.kernels.guard.bearable import LN10, capacity_after, is_measure_due, measured, reckon, worth
+from phloop.kernels.guard.bearable import capacity_after, is_measure_due, measured, reckon, worth
 from phloop.kernels.jit import kernel
 
 # pH of an answer: far below the ground proven, where a cracked probe lands; near it; and beyond it

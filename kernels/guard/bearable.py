@@ -7,10 +7,10 @@ at least b (1 - 10^-d) / ln 10, and what pure water would take on top.
 
 import math
 
+from phloop.kernels.chemistry import LN10, water_pkw
 from phloop.kernels.jit import kernel
 from phloop.kernels.record import Record
 
-LN10 = math.log(10.0)
 # Of that bound; the rest is for errors in the measure. It grows with each pH of room, in which other buffers may lie.
 TRUSTED_SHARE = 0.5
 NEAREST_LIMIT = 0.1  # pH; a setpoint at the limit must still be held
@@ -26,7 +26,7 @@ class Bearable(Record):
     limit: float  # the level of the hard limit
     molar: float  # litres that add one mole to each litre of the tank
     equivalents: float  # in a mole, at most
-    pkw: float
+    celsius: float
     meter_step: float  # pH
     stated: float  # litres, by an owner who knows better; or zero
     weakest: float  # the capacity that is assumed first,
@@ -44,7 +44,8 @@ class Bearable(Record):
 @kernel
 def water(tank: Bearable, low: float, high: float) -> float:
     """The litres that would take pure water from one level to another."""
-    own, other = (tank.pkw, 0.0) if tank.sign > 0.0 else (0.0, tank.pkw)
+    pkw = water_pkw(tank.celsius)
+    own, other = (pkw, 0.0) if tank.sign > 0.0 else (0.0, pkw)
     added = math.exp(LN10 * (high - own)) - math.exp(LN10 * (low - own))
     neutralised = math.exp(-LN10 * (low + other)) - math.exp(-LN10 * (high + other))
     return tank.molar / tank.equivalents * (added + neutralised)

@@ -15,13 +15,13 @@ SURE = 3.5  # standard deviations
 NOISE_READINGS = 64.0  # from which the noise is estimated
 BEND_PER_NOISE = math.sqrt(12.0 / math.pi)  # the mean size of the second difference of white noise
 FIRST_NOISE, LEAST_NOISE = 0.01, 1e-4  # pH
-COARSEST = 0.1  # pH in one step of a meter
+COARSEST, COARSER = 0.1, 1.15  # pH in one step of a meter; its growth with each larger change, should the meter change
 
 
 class Level(Record):
     low: float  # the pH has surely been between these for a while
     high: float
-    meter_step: float  # the smallest change seen; zero before the first
+    meter_step: float  # the smallest change of late; zero before the first
     noise: float
     readings: float
     last_change: float
@@ -36,7 +36,7 @@ class Level(Record):
 @kernel
 def _learn_meter(level: Level, change: float) -> None:
     if change != 0.0:
-        level.meter_step = min(abs(change), level.meter_step or COARSEST)
+        level.meter_step = min(abs(change), COARSER * level.meter_step or COARSEST, COARSEST)
     bend = min(abs(change - level.last_change) / BEND_PER_NOISE, SURE * level.noise + LEAST_NOISE)  # a jump is no noise
     level.noise += (bend - level.noise) / min(level.readings + 1.0, NOISE_READINGS)
     level.last_change = change
