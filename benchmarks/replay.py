@@ -1,5 +1,6 @@
 """Run a library that `phloop embed` has built on a list of calls: here, or under QEMU."""
 
+import shutil
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
@@ -31,7 +32,8 @@ class Replayed(NamedTuple):
 def link(target: str, folder: Path) -> None:
     compiler = {"host": ["cc"], "cortex-m7": ["arm-none-eabi-gcc"]}.get(target) or c_compiler(MYRIO)
     libraries = BARE_METAL.split() if target == "cortex-m7" else SHARED
-    subprocess.run([*compiler, "-O2", "-I.", SOURCE, *libraries, "-o", "replay"], cwd=folder, check=True)
+    shutil.copy(SOURCE, folder)  # or zig's cache would give the program for another folder's header
+    subprocess.run([*compiler, "-O2", SOURCE.name, *libraries, "-o", "replay"], cwd=folder, check=True)
 
 
 def replay(target: str, folder: Path, calls: Sequence[Sequence[float]]) -> Replayed:
