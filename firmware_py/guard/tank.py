@@ -12,7 +12,7 @@ from phloop.kernels.guard.answers import FIRST_WAIT
 from phloop.kernels.guard.runaway import Runaway
 
 # Buffer capacities in mol/L for each pH. Until it is measured, the guard goes from the first up to one of the others.
-WEAKEST, STRONGEST_WATER, STRONGEST = 0.9e-3, 3.6e-3, 14.4e-3
+WEAKEST, STRONGEST_WATER, STRONGEST = 0.9e-3, 1.8e-3, 14.4e-3
 
 
 class Measured(NamedTuple):
@@ -34,7 +34,7 @@ def set_up(account: Account, runaway: Runaway, name: str, rig: Rig, bounds: Boun
     if not (pump := rig.pumps.reagents().get(name)):
         return
     tank.molar, tank.equivalents = litres_for_molar(rig, name), rig.catalogue.find(pump.reagent).equivalents
-    tank.celsius = rig.tank.temperature
+    tank.celsius, tank.frees_co2 = rig.tank.temperature, name == "acid" and not (rig.doses_co2(name) or rig.tank.flow)
     tank.stated = getattr(rig.limits, f"unanswered_{name}") or 0.0
     is_water = rig.tank.kind in KINDS and KINDS[rig.tank.kind].co2_escape
     tank.weakest, tank.strongest = WEAKEST * tank.molar, (STRONGEST_WATER if is_water else STRONGEST) * tank.molar

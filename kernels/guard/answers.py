@@ -31,7 +31,7 @@ LEAST_BEND = 0.4  # of a fall, which the dose must have made good; a load that g
 LEAST_RETURN, TELLING_RETURN = 0.05, 0.15  # pH of a rise that is measured on: once at the setpoint, and on the way
 LARGEST_DROP = 0.8  # decades by which one return may lower the capacity
 BY_ITSELF = 4.0  # a reading that rises this many times more than expected has had another cause
-MOST_CHANGE = 3.0  # of the capacity, by one wait
+MOST_CHANGE, MOST_GROWTH = 3.0, 1.4  # of the capacity, by one wait; slow mixing looks like more buffer
 PLATEAU_GROWTH = 10.0  # pH^-1: on new ground, the capacity may grow to this many times the bearable litres
 RUSH = 0.02  # pH lost in each delay, by a load that no stage could outweigh
 GENTLE = 0.005  # pH lost in each delay, by a load that the pump can be held back from just to measure
@@ -107,17 +107,14 @@ def credit_rise(account: Account, meter_step: float) -> None:
 @kernel
 def _capacity_shown(account: Account, origin: Mark, found: float, drift: float, is_clear: bool) -> float:
     """Below the ground proven, the probe may be cracked or the tank unstirred, so nothing there shows more buffer."""
-    tank = account.tank
-    is_on_proven_ground = origin.high >= account.highest - CLEAR
+    tank, now = account.tank, account.now
     if is_clear and not tank.is_measured:
-        return found if account.now.high >= origin.low - TELLING_RETURN else min(found, MOST_CHANGE * tank.capacity)
-    most = (
-        MOST_CHANGE * tank.capacity
-        if (is_on_proven_ground and not account.stage) or account.wobble >= MOST_WOBBLE
-        else tank.capacity
-    )
-    if account.highest <= account.now.high <= account.aim - TELLING_RETURN:
+        return found if now.high >= origin.low - TELLING_RETURN else min(found, MOST_CHANGE * tank.capacity)
+    most = tank.capacity
+    if account.highest <= now.high <= account.aim - TELLING_RETURN:
         most = max(MOST_CHANGE * tank.capacity, PLATEAU_GROWTH * tank.litres)
+    elif (origin.high >= account.highest - CLEAR and not account.stage) or account.wobble >= MOST_WOBBLE:
+        most = MOST_GROWTH * tank.capacity
     # After a quick dose, what came before it may have had a part in the effect.
     is_clean = account.spent_in >= FIRST_WAIT * account.delay and drift * account.delay < RUSH
     least = tank.capacity / MOST_CHANGE if is_clean and found > tank.capacity / BY_ITSELF else tank.capacity
@@ -179,7 +176,7 @@ def find_bend(account: Account, goal: float, meter_step: float, top_flow: float)
         is_faint = may_be_faint and effect - blur >= max(FAINT, 2.0 * account.wobble)
         if litres > 0.0 and (is_clear or is_faint):
             capacity = _capacity_shown(account, origin, capacity_after(tank, litres, effect), drift, is_clear)
-            account.load = flow + max(drift, 0.0) * min(litres / effect, MOST_CHANGE * capacity)
+            account.load = flow + max(drift, 0.0) * min(litres / effect, MOST_GROWTH * capacity)
             account.is_overloaded |= account.load >= top_flow
             _accept(account, capacity, is_clear, goal)
             return

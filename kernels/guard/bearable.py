@@ -12,11 +12,12 @@ from phloop.kernels.jit import kernel
 from phloop.kernels.record import Record
 
 # Of that bound; the rest is for errors in the measure. It grows with each pH of room, in which other buffers may lie.
-TRUSTED_SHARE = 0.5
+TRUSTED_SHARE = 0.45
 NEAREST_LIMIT = 0.1  # pH; a setpoint at the limit must still be held
 LONGEST_CURVE = 0.3  # pH of a rise that is corrected for the fall of the capacity along it
 LEAST_CAPACITY = 4e-5  # mol/L for each pH; pure water open to the air has about this
 FIRST_MEASURE_LASTS, AGREES = 0.25, 0.75  # pH; of the old measure
+MOST_USED_UP = 0.5  # of the capacity; it is measured again before more has gone
 VISIBLE = 3.0  # steps of a coarse meter that the dose must be able to move it by
 WIDE_ROOM = 2.0  # pH
 
@@ -27,6 +28,7 @@ class Bearable(Record):
     molar: float  # litres that add one mole to each litre of the tank
     equivalents: float  # in a mole, at most
     celsius: float
+    frees_co2: bool  # a strong acid may, and each mole that escapes takes up to ln 10 of the capacity with it
     meter_step: float  # pH
     stated: float  # litres, by an owner who knows better; or zero
     weakest: float  # the capacity that is assumed first,
@@ -55,7 +57,8 @@ def water(tank: Bearable, low: float, high: float) -> float:
 def reckon(tank: Bearable) -> None:
     """After any change of the capacity or of the proven level."""
     room = max(tank.limit - tank.proven, NEAREST_LIMIT)
-    buffer = tank.capacity * -math.expm1(-LN10 * room) / LN10
+    used_up = min(LN10 * tank.given_since, MOST_USED_UP * tank.capacity) if tank.frees_co2 else 0.0
+    buffer = (tank.capacity - used_up) * -math.expm1(-LN10 * room) / LN10
     share = min(TRUSTED_SHARE * max(room, 1.0), 1.0) if tank.is_measured else TRUSTED_SHARE
     visible = min(VISIBLE * tank.meter_step * tank.capacity, buffer)
     tank.litres = tank.stated or max(share * buffer, visible) + water(tank, tank.limit - room, tank.limit)
