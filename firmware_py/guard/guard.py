@@ -169,7 +169,7 @@ class Guard:
             situation = 0
         if self._open_interlocks:
             situation |= flags.INTERLOCK_OPEN
-        if CALIBRATION in self._modes.out_of_tank or now < self._back_in_tank_at:
+        if CALIBRATION in self._modes.out_of_tank or now < self._back_in_tank_at or self._is_refilling:
             situation |= flags.OUT_OF_TANK
         self._situation = situation | flags.DEVICE_FAILED if self._failed_devices else situation
         self._is_calm = self._is_calm and self._situation == _RUNNING
@@ -334,8 +334,9 @@ class Guard:
         self._is_attended = is_attended
 
     def set_refilling(self, is_refilling: bool) -> None:
-        """The pause for a refill excuses what a rest does: a stopped circulation, and a pH that dosing will mend."""
+        """The pause for a refill excuses what a rest does, and a pH that runs away: the liquid is being changed."""
         self._is_refilling = is_refilling
+        self._update_mode(self._now)
 
     def set_rest(self, why: Reason | None) -> None:
         """The schedule allows no dosing, or does again."""

@@ -217,3 +217,22 @@ def test_a_first_approach_by_one_pump_does_not_make_the_other_usually_idle():
     rig.run(30, 7.0, -HALF)
     rig.run(180, 7.0, HALF)
     assert rig.guard.advice == ()
+
+
+@pytest.mark.parametrize("is_refilling", [False, True])
+def test_a_ph_that_climbs_past_the_limit_is_a_runaway_except_in_the_pause_for_a_refill(is_refilling):
+    rig = Guarded(limits={"ph_max": 7.5, "response_time": "2 min"})
+
+    def climb():
+        rig.run(60, 7.0, 0.0)
+        for second in range(600):
+            rig.tick(7.0 + second / 400, 0.0)
+
+    rig.run(60, 7.0, 0.0)
+    rig.guard.hold(rig.now, 660.0)
+    rig.guard.set_refilling(is_refilling)
+    climb()
+    assert (rig.faults, rig.command.heartbeat) == (([], True) if is_refilling else (["runaway"], False))
+    rig.guard.set_refilling(False)
+    climb()
+    assert rig.faults == ["runaway"]
