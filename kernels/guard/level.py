@@ -15,7 +15,8 @@ SURE = 3.5  # standard deviations
 NOISE_READINGS = 64.0  # from which the noise is estimated
 BEND_PER_NOISE = math.sqrt(12.0 / math.pi)  # the mean size of the second difference of white noise
 FIRST_NOISE, LEAST_NOISE = 0.01, 1e-4  # pH
-COARSEST, COARSER = 0.1, 1.15  # pH in one step of a meter; its growth with each larger change, should the meter change
+COARSEST = 0.1  # pH in one step of a meter
+COARSER = 8.0  # the most that the step grows with one change after a standstill, should the meter turn coarse
 
 
 class Level(Record):
@@ -36,7 +37,8 @@ class Level(Record):
 @kernel
 def _learn_meter(level: Level, change: float) -> None:
     if change != 0.0:
-        level.meter_step = min(abs(change), COARSER * level.meter_step or COARSEST, COARSEST)
+        most = level.meter_step * (1.0 if level.last_change else COARSER)
+        level.meter_step = min(abs(change), most or COARSEST, COARSEST)
     bend = min(abs(change - level.last_change) / BEND_PER_NOISE, SURE * level.noise + LEAST_NOISE)  # a jump is no noise
     level.noise += (bend - level.noise) / min(level.readings + 1.0, NOISE_READINGS)
     level.last_change = change
