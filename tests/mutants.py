@@ -24,25 +24,25 @@ from libcst import FunctionDef
 from mutmut.mutation.file_mutation import create_mutations
 
 ROOT = Path(__file__).resolve().parents[1]
-SOURCE, TESTS = ROOT / "firmware_py", ROOT / "tests" / "firmware_py"
-QUICK = ["guard", "trust", "alarms", "hand_dose", "daily_limit", "switching"]
+TESTS = ROOT / "tests" / "firmware_py"
+QUICK = ["guard", "trust", "alarms", "hand_dose", "daily_limit", "switching", "dose_plan"]
+ALL = [*QUICK, "guard_record", "unanswered"]
 # Each file, with the tests that must kill its mutants.
-MUTATED = {f"guard/{path.stem}": QUICK for path in sorted(SOURCE.glob("guard/[a-z]*.py"))}
-MUTATED |= {f"guard/{name}": ["no_effect"] for name in ("no_effect", "pause_test", "progress", "blocks")}
-MUTATED |= {f"guard/{name}": ["dose_plan", "guard"] for name in ("dose_plan", "pump_curve")}
-MUTATED |= {f"guard/{name}": [*QUICK, "guard_record", "no_effect"] for name in ("guard", "bounds")}
-MUTATED |= {f"guard/{name}": [*QUICK, "guard_record"] for name in ("approval", "frozen", "modes")}
-MUTATED |= {f"state/{name}": ["guard_record"] for name in ("guard_file", "guard_record", "reserve")}
-MUTATED |= {"guard/alarms": ["alarms"], "guard/rest": ["alarms"], "guard/troubles": [*QUICK, "no_effect"]}
-MUTATED |= {"guard/switching": ["switching"], "guard/mixer": ["switching"]}
-MUTATED |= {"devices/pumping": ["pumping"]}
+MUTATED = {
+    f"{top}/guard/{path.stem}": ALL
+    for top in ("kernels", "firmware_py")
+    for path in sorted(ROOT.glob(f"{top}/guard/[a-z]*.py"))
+}
+MUTATED |= {f"kernels/guard/{name}": QUICK for name in ("daily", "dose_plan", "reading")}
+MUTATED |= {f"firmware_py/state/{name}": ["guard_record"] for name in ("guard_file", "guard_record", "reserve")}
+MUTATED |= {"firmware_py/devices/pumping": ["pumping"]}
 ENDLESS = 20  # seconds of CPU in one test, or three times that in all, after which a mutant counts as killed
 CONSTANT = int | float | str | tuple | dict | None
 
 
 def mutants(name):
     """The source of each, its function's name if any, and the lines that it changes, which outlast edits elsewhere."""
-    source = (SOURCE / f"{name}.py").read_text().replace("@property", "# property")
+    source = (ROOT / f"{name}.py").read_text().replace("@property", "# property").replace("@kernel", "# kernel")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("src").mkdir()  # mutmut wants a project to take its settings from
         module, mutations, *_ = create_mutations(name, source)
@@ -112,7 +112,7 @@ class Mutate:
 
     def pytest_runtestloop(self, session):
         for name in self.names:
-            live = importlib.import_module(f"phloop.firmware_py.{name.replace('/', '.')}")
+            live = importlib.import_module(f"phloop.{name.replace('/', '.')}")
             items = [item for test in MUTATED[name] for item in session.items if item.path.stem == f"test_{test}"]
             items.sort(key=lambda item: item.path.stem != f"test_{Path(name).name}")
             found = list(mutants(name))
@@ -132,6 +132,7 @@ class Mutate:
 
 
 def main(words):
+    os.environ["NUMBA_DISABLE_JIT"] = "1"  # so that a kernel is a function, whose code can be swapped
     run = Mutate([name for name in MUTATED if not words or Path(name).name in words])
     files = [TESTS / "guard", TESTS / "state" / "test_guard_record.py", TESTS / "devices" / "test_pumping.py"]
     options = ["-qq", "-s", "--tb=no", "--assert=plain", "-p", "no:timeout", "-p", "no:cacheprovider", "-W", "ignore"]

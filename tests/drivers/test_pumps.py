@@ -68,7 +68,7 @@ def test_a_stop_is_retried_until_confirmed_and_the_pump_counts_as_running(pump, 
         rigged.emulator.break_device("base", fault)
         rigged.wait(10.0)
         senses = rigged.devices.sense()
-        assert senses.device_faults[0].key == ("pump-failed", "base")
+        assert senses.device_faults[0].key == ("stop-unconfirmed", "base")
         assert senses.pumped["base"] == pytest.approx(0.010, rel=1e-3)
         assert rigged.devices.off()
         rigged.emulator.mend("base")

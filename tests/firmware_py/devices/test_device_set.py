@@ -86,6 +86,15 @@ def test_there_is_no_heartbeat_while_a_pump_may_be_running_unbidden(ml_min):
         assert heartbeat.changes == 20
 
 
+def test_a_command_can_stop_the_heartbeat():
+    with Rigged(outputs={"heartbeat": {}}) as rigged:
+        heartbeat, devices = rigged.emulator.terminals["outputs.heartbeat"], rigged.open()
+        for beats in (False, True):
+            devices.drive(Command({}, rigged.clock.now() + 2.0, heartbeat=beats))
+            rigged.wait(1.9)
+            assert (heartbeat.changes > 0) == beats
+
+
 def test_the_mixer_stops_when_its_command_expires_and_with_the_pumps():
     with Rigged(outputs={"mixer": {}}) as rigged:
         mixer, devices = rigged.emulator.terminals["outputs.mixer"], rigged.open()
