@@ -26,7 +26,7 @@ MIXING_SHARE = 0.05  # of the dead time that was told
 MIXING_SD = 1.2  # nobody gives the mixing time
 FLOW_SD = 0.45  # a flow without a meter can halve or double
 SHORTEST_PERIODS = 0.2  # a shorter time cannot be told from none
-MOST_OFF = 5.0  # a factor on a told figure; a filter that wants more is explaining away a wrong curve
+MOST_OFF = 4.0  # a factor on a told figure; a filter that wants more is explaining away a wrong curve
 
 # The first hypotheses
 LOWEST_GUESS = 2.5e-5  # capacity
@@ -98,7 +98,7 @@ RUNAWAY = 0.03  # pH the wrong way that prove a load
 
 # The bound
 WEAKEST = 1e-4  # the capacity of very soft water
-BOLDER = 2.5  # the factor on that where a load, a feed or the other pump can undo an overshoot
+BOLDER = 3.0  # the factor on that where a load, a feed or the other pump can undo an overshoot
 SOFTER = 8.0  # the factor by which a soft water may be softer still after a refill
 LEAST_DELAY = 0.3  # of the lag: no dose counts as showing sooner, until the liquid is confirmed
 LATE_MARGIN = 1.5  # and the lag is taken as longer by this factor
@@ -116,7 +116,7 @@ RESPONSE = 0.1  # the time constant for a large error; the delay itself is alrea
 CALM = 0.8  # more for an error that may be noise, and half of this for a small move of the pump
 JITTER = 0.01  # of its range; a pump that noise would move by less needs no calming
 RAMP_SHARE = 0.25  # of the pump's ramp time, over which its moves are eased
-BRAKING = 3.0  # a ramping pump must be able to come back within half of the deficit, over this
+BRAKING = 4.0  # a ramping pump must be able to come back within half of the deficit, over this
 BAND_SHARE = 0.8  # of the band, at which a pump aims
 PLUMBING_SECONDS = 80.0  # of a lag, that may be the tube's and the probe's rather than the tank's
 MOST_GRADIENT = 0.03  # pH by which the reading is kept short, where a gas escapes on its way to the probe
