@@ -19,7 +19,7 @@ def drive(scenario, controller=None, running=0.0, missed=()):
     """The law alone on the plant. Returns the true pH's error, the signed mL/min, and the controller."""
     plant, controller, period = Plant(scenario), controller or Controller(scenario.rig), scenario.rig.control.period
     if running:
-        plant.flows[1] = plant.pump_flows["base"] = running * ML_PER_MIN
+        plant._arriving[1] = plant.flows[1] = plant.pump_flows["base"] = running * ML_PER_MIN
     delivered, errors, doses = Dose(running, 0.0), [], []
     for step in range(round(scenario.plant.duration / period)):
         reading = None if step in missed else plant.measure("probe")
