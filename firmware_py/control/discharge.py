@@ -17,7 +17,7 @@ _NOT_RUNNING = Reason("not-running")
 
 class Permit:
     def __init__(self, rig: Rig, output: Discharge) -> None:
-        self._output, self._is_batch = output, not rig.tank.flow
+        self._output, self._is_batch, self._has_mixer = output, not rig.tank.flow, bool(rig.outputs.mixer)
         self._mixing_time = rig.control.period + rig.tank.dead_time + rig.probe.lag
         self._mixed_at, self._opens_at, self._lease_ends = -math.inf, math.inf, math.inf
         self.state, self._cause = BLOCKED, _NOT_RUNNING
@@ -52,7 +52,7 @@ class Permit:
         low, high = self._output.range
         if not low <= guard.ph <= high:
             return OUT_OF_RANGE
-        is_mixing = self._is_batch and (now < self._mixed_at or command.mixer)
+        is_mixing = self._is_batch and (now < self._mixed_at or (self._has_mixer and command.mixer))
         return MIXING if is_mixing or guard.hand else WAITING
 
     @property

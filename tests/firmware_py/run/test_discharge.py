@@ -90,7 +90,8 @@ def test_a_stream_drains_while_it_is_dosed_and_shuts_when_the_pump_cannot_keep_u
 
     seen = []
     stream = {"tank": {"volume": "2.5 L", "flow": "576 mL/min"}, "feed": {"H3PO4": "4 mM"}, "control": {"law": "auto"}}
-    operate(tmp_path, script, outputs={"discharge": PERMIT}, **stream)
+    limits = {"unanswered_base": "1000 L"}  # or the guard holds the pump back, which shuts it before the pH does
+    operate(tmp_path, script, outputs={"discharge": PERMIT}, limits=limits, **stream)
     assert (seen[0][1], seen[9][1], seen[-1][1]) == (1.0, 1.0, 0.0)
     assert seen[9][3] > seen[0][3]
     assert sum(level and ph < 6.5 for _, level, ph, _ in seen) <= 6 + 4 + 2  # dead time, probe lag and a period or two
