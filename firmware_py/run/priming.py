@@ -35,9 +35,10 @@ def _cut_short(litres: float, why: str) -> RunError:
 def _ask_controller(folder: Path, hand: HandDose, progress: Progress | None) -> float:
     """The controller stops the pump unless this keeps renewing it, so no way of ending this process leaves it on."""
     dose = {"pump": hand.pump, "flow_ml_min": hand.flow / ML_PER_MIN, "seconds": hand.seconds, "prime": True}
-    status = request(folder, {"command": "manual", "source": "prime", **dose})
-    began, interrupted = status["by_hand"]["began"], []
-    with on_signals(lambda: interrupted.append(True)):
+    interrupted = []
+    with on_signals(lambda: interrupted.append(True)):  # from before the pump starts
+        status = request(folder, {"command": "manual", "source": "prime", **dose})
+        began = status["by_hand"]["began"]
         while status["mode"] == "manual" and status["by_hand"]["began"] == began:
             if progress:
                 progress(hand.seconds - status["mode_left_s"])

@@ -85,12 +85,16 @@ def test_a_hold_pauses_dosing_and_its_end_clears_no_fault(rig, phloop):
     assert phloop("hold", rig.path, "--duration", "8d")[0] == 2
     assert phloop("hold", rig.path, "--duration", "1h")[0] == 0  # before the very first run
     assert stored()["mode_left_s"] == pytest.approx(3600, abs=60)
-    rig.write_rig(limits='response_time = "1 s"')
+    rig.write_rig(limits='probe_timeout = "2 s"')
     rig.start()
     assert wait_for(rig.status)["mode"] == "hold"
     assert {speed for _, speed in rig.plc.writes} == {0}
     phloop("reset", rig.path)
+    wait_for(lambda: rig.plc.speed)
+    rig.plc.ph = 60.0
     wait_for(lambda: rig.status()["faults"])
+    rig.plc.ph = 5.0
+    wait_for(lambda: rig.status()["ph"])
     assert phloop("hold", rig.path, "--duration", "0.1s")[0] == 0
     time.sleep(0.5)
     assert (stored()["mode"], rig.plc.speed) == ("fault", 0)
