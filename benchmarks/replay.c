@@ -1,11 +1,12 @@
 /* Gives the library the file `calls`, and writes each step's dose, bits and cost to `results`, all as doubles.
    The cost is in nanoseconds. On QEMU's MPS2 board with -icount shift=0, an instruction takes one. */
 #include <stdio.h>
+#include <string.h>
 #include <time.h>
 
 #include "phloop.h"
 
-enum { MOST_STEPS = 20000, WARM_UP_STEPS = 600, PAINTED = 8192, PAINT = 0x5a };
+enum { MOST_STEPS = 20000, PAINTED = 8192, PAINT = 0x5a };
 static uint64_t state[PHLOOP_STATE_BYTES / 8];
 static unsigned char block[2 * PHLOOP_STATE_BYTES];
 static struct { double ph, setpoint, delivered, feed, interlock_open, reset, power_cut; } calls[MOST_STEPS];
@@ -51,8 +52,9 @@ int main(void) {
     enum { OWN_FRAME = 128 };
     int unused = 0;
     phloop_init(state);
-    /* So that no timed step has to page the code in. */
-    for (size_t i = 0; i < steps && i < WARM_UP_STEPS; i++)
+    /* So that no timed step has to page in the code, or the place of its result. */
+    memset(results, 0xff, sizeof results);
+    for (size_t i = 0; i < steps; i++)
         phloop_step(state, calls[i].ph, calls[i].setpoint, calls[i].delivered, calls[i].feed, 0, &results[i].dose);
     phloop_init(state);
     for (int at = 0; at < PAINTED - OWN_FRAME; at++) bottom[at] = PAINT;
