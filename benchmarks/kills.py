@@ -65,7 +65,8 @@ def main(kills: int) -> None:
     chance, counted, given, slowest = random.Random(0), 0.0, 0.0, 0.0
     with tempfile.TemporaryDirectory() as folder, ModbusRig(Path(folder)) as site:
         # This probe never responds, and each crash rounds that time up by a share of the shorter limit.
-        site.write_rig(period=PERIOD, limit="5 L", limits='response_time = "1 d"\nfrozen_time = "10 s"')
+        limits = 'response_time = "1 d"\nfrozen_time = "10 s"\nunanswered_base = "1000 L"'
+        site.write_rig(period=PERIOD, limit="5 L", limits=limits)
         site.plc.ph = 0.5  # near full flow, so that kills also fall among renewals of the reserve
         for kill in range(kills):
             print(f"kill {kill}", end="\r", file=sys.stderr)

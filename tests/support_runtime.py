@@ -106,6 +106,12 @@ class ModbusRig:
         port = self.plc.server_address[1]
         self.path.write_text(MODBUS_RIG.format(law=law, period=period, port=port, limit=limit, limits=limits))
 
+    def write_rig_that_soon_latches(self, more=""):
+        """The probe never answers, and the guard's waits are short."""
+        self.write_rig(limits=f'response_time = "1 s"\nunanswered_base = "0.1 mL"\n{more}')
+        text = self.path.read_text().replace('dead_time = "1 s"', 'dead_time = "0.1 s"')
+        self.path.write_text(text.replace("[probe]", '[probe]\nlag = "0.1 s"'))
+
     def start(self, *words, **environment):
         with self.log.open("a") as log:
             process = subprocess.Popen(

@@ -165,7 +165,7 @@ def test_state_is_not_rewritten_every_cycle(tmp_path, monkeypatch):
 
 def test_the_owner_can_always_tell_why_it_does_not_dose(site, phloop):
     """nodejs-poolController 268."""
-    site.write_rig(limits='response_time = "1 s"')
+    site.write_rig_that_soon_latches()
     process = site.start()
     wait_for(lambda: (status := site.status()) and status["faults"])
     assert "had no effect" in phloop("status", site.path)[1]

@@ -92,9 +92,9 @@ def _mishaps(water: Water, run: Rehearsal) -> Iterator[Finding]:
     for kind in ("dry probe", "stopped stirrer"):
         mishap = rehearse_mishap(water, kind, min(2.0 * run.arrived + 0.1 * run.seconds, SETTLED * run.seconds))
         beyond = _beyond(water.rig, water.side, mishap.furthest)
-        text = f"in {water.name} the tank goes to pH {mishap.furthest:.1f}"
-        text += f", {beyond}: set limits.unanswered_{water.side}, or fit a second probe" if beyond else ""
-        text += f"; the alarm comes after {_time(mishap.told_after)}" if mishap.told_after else ""
+        text = f"if that happened in {water.name}, the tank would go to pH {mishap.furthest:.1f}"
+        text += f", {beyond}: set a small limits.unanswered_{water.side}, or fit a second probe" if beyond else ""
+        text += f"; the alarm would come after {_time(mishap.told_after)}" if mishap.told_after else ""
         yield Finding(WARNING if beyond else OK, kind, text)
 
 

@@ -180,6 +180,19 @@ def test_a_rehearsal_shows_an_overshoot(phloop):
     assert "below the safe pH 5" in findings(phloop)["soft water"]
 
 
+def test_a_dry_probe_and_a_stopped_stirrer_are_rehearsed_and_warned_of_if_the_guard_allows_too_much(phloop):
+    def mishaps(*keys):
+        phloop("init", "--force", "--kind=fermenter", *OWNERS["fermenter"], *keys)
+        found = findings(phloop)
+        return [found["dry probe"], found["stopped stirrer"]]
+
+    for text in mishaps():
+        assert (text.split()[0], 6.7 < figure("go to pH #", text) <= 7.3) == ("ok", True)
+        assert "the alarm would come after" in text
+    for text in mishaps('--set=limits.unanswered_base="1 L"'):
+        assert (text.split()[0], "above the safe pH 7.3" in text) == ("warning", True)
+
+
 def test_an_aquarium_is_kept_from_too_much_co2(phloop):
     phloop("init", "--kind=aquarium", *OWNERS["aquarium"], "--alkalinity=12 dKH")
     assert 20 < 3 * 12 * 10 ** (7 - load_rig("rig.toml").control.setpoint) < 30  # the aquarists' rule for mg/L

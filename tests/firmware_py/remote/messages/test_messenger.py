@@ -16,7 +16,7 @@ def inbox():
 
 def test_a_fault_and_a_crash_are_told_through_an_outage_and_no_secret_is_kept(inbox, tmp_path):
     with ModbusRig(tmp_path) as rig:
-        rig.write_rig(limits=f'response_time = "1 s"\n[notify]\nurls = ["nonsense://{SECRET}", "{inbox.url}"]')
+        rig.write_rig_that_soon_latches(f'[notify]\nurls = ["nonsense://{SECRET}", "{inbox.url}"]')
         inbox.working = False
         process = rig.start()
         wait_for(lambda: inbox.tries and rig.status()["faults"])
