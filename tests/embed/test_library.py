@@ -78,7 +78,7 @@ def test_it_gives_the_doses_and_the_reasons_of_the_guarded_controller(build, law
 def test_it_holds_two_tanks_at_their_own_setpoints_with_no_bit_set(build):
     scenario, folder = build("auto", TWO_PUMPS)
     loops = {setpoint: (Library(folder), Tank(scenario, seed)) for seed, setpoint in enumerate((6.2, 7.0))}
-    for _, setpoint in itertools.product(range(1200), loops):
+    for _, setpoint in itertools.product(range(3600), loops):  # the guard may hold a first approach back for long
         library, tank = loops[setpoint]
         dose, bits = library.step(Call(tank.read(), setpoint))
         tank.pump(dose)
