@@ -157,7 +157,7 @@ def _drift(account: Account, clear: float, meter_step: float) -> float:
 def find_bend(account: Account, goal: float, meter_step: float, top_flow: float) -> None:
     """The effect of a dose is the rise since it began, with what the drift has taken meanwhile put back."""
     tank, now = account.tank, account.now
-    clear = max(CLEAR if has_jumped(account) else LEAST_EFFECT, 2.0 * account.wobble)
+    clear = max(LEAST_EFFECT if tank.is_measured and not has_jumped(account) else CLEAR, 2.0 * account.wobble)
     drift = _drift(account, clear, meter_step)
     if drift <= 0.0 and account.waited < LOAD_SHOWS * account.spent_in:
         return

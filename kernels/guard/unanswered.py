@@ -156,7 +156,7 @@ def _after_silence(account: Account, is_on_target: bool) -> int:
         _make_good(account, FALL_CREDIT)
         tank.capacity, account.is_measuring = min(ESCALATION * tank.capacity, strongest), False
         reckon(tank)
-    elif account.may_be_new:
+    elif account.may_be_new and account.capacity_before:
         tank.capacity, account.may_be_new, account.is_waiting = MOST_CHANGE * tank.capacity, False, False
         account.capacity_before = 0.0
         reckon(tank)
@@ -165,7 +165,8 @@ def _after_silence(account: Account, is_on_target: bool) -> int:
     elif not _is_stage_over(account, fall):
         return flags.UNANSWERED
     elif account.stage == LAST_STAGE:
-        return flags.NO_EFFECT
+        is_within_a_step = account.now.high >= account.aim - tank.meter_step  # which a coarse meter may never leave
+        return flags.UNANSWERED if is_within_a_step else flags.NO_EFFECT
     else:
         _make_good(account, FALL_CREDIT)
         account.stage, account.is_measuring = account.stage + 1, False
@@ -196,7 +197,7 @@ def _wait(account: Account, level: Level, seconds: float) -> None:
 def _look_anew(account: Account, readings: float) -> None:
     stage, account.credited, account.lost, tank = account.stage, math.inf, 0.0, account.tank
     if readings <= 1.0 and account.litres <= MOSTLY_ANSWERED * tank.litres and not stage:
-        account.may_be_new = account.now.high < tank.proven - LEAST_RETURN
+        account.may_be_new = account.now.high < account.highest - LEAST_RETURN
     account.level_of_late, account.highest = account.now.low, max(account.highest, account.now.high)
     account.climbed_from = min(account.climbed_from, account.now.high)
     reckon(account.tank)

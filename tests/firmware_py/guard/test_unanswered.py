@@ -155,6 +155,14 @@ def test_what_was_measured_of_a_strong_liquid_is_not_trusted_in_a_new_fill():
     assert given == {False: False, True: True}
 
 
+def test_a_stronger_fill_after_a_gap_in_the_readings_is_found_out_without_a_fault():
+    tank = settled(buffer=0.002)
+    tank.run(100, "no answer")
+    tank.fill(0.016, 6.7)
+    tank.live(90)
+    assert (tank.faults, tank.ph) == ([], pytest.approx(7.0, abs=0.05))
+
+
 def test_an_owner_can_state_the_amount():
     tank = Tank(limits={"unanswered_base": "30 mL"})
     assert tank.live(60, lambda *_: 6.7) == pytest.approx(0.030, abs=0.001)
