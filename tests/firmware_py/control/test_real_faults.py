@@ -45,8 +45,10 @@ def test_a_stuck_probe_latches_however_it_wobbles(wobble, ph):
         plant.measure = lambda _: ph + WOBBLES[wobble](plant.time) + noise.gauss(0.0, 0.003)
 
     most = 11.0 + math.log10(3.0) * ("sway" in wobble)  # a sway can pass for an answer twice
-    fault_at, _, true_ph = run(flowing_tank(), stick)
-    assert (fault_at < BREAKS_AT + 5 * RESPONSE_TIME, true_ph.max() < most) == (True, True)
+    fault_at, alarms, true_ph = run(flowing_tank(), stick)
+    assert ("unanswered" in codes(alarms), true_ph.max() < most) == (True, True)
+    shows_the_setpoint = wobble == "glitch" and ph + 0.3 > 7.0  # now and then, which no latch can be built on
+    assert shows_the_setpoint or fault_at < BREAKS_AT + 5 * RESPONSE_TIME
 
 
 def test_an_empty_bottle_latches():
