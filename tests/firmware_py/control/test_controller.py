@@ -18,7 +18,8 @@ def controller(law, **changes):
 
 def test_the_documented_call(tmp_path):
     (tmp_path / "rig.toml").write_text(RIG_TEXT)
-    dose = Controller.from_file(str(tmp_path / "rig.toml")).step(6.42, setpoint=7.0)
+    under_test = Controller.from_file(str(tmp_path / "rig.toml"))
+    _, dose = (under_test.step(6.42, setpoint=7.0) for _ in range(2))  # `auto` gives nothing at first
     assert dose.acid_ml_min == 0 < dose.base_ml_min <= 100
 
 

@@ -138,7 +138,8 @@ def test_restarts_do_not_prolong_dosing_on_a_frozen_reading(tmp_path, clean):
     assert rig.why == ["frozen"] or not clean  # each crash counts against the unanswered dose too
     assert (99 if clean else 1) <= len(doses) - doses.count(0.0) <= 100
     reset_stored(tmp_path)
-    assert any(dose_over_restarts(tmp_path, clean, {"frozen_time": "100 s"}, 7.0, 0.0)[1])
+    ticks = 7 if clean else 100  # the crashes have earned a wait for an answer, which no reset ends
+    assert any(dose_over_restarts(tmp_path, clean, {"frozen_time": "100 s"}, 7.0, 0.0, ticks)[1])
 
 
 @pytest.mark.parametrize("clean", [False, True])
