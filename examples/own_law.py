@@ -5,8 +5,6 @@ import matplotlib.pyplot as plt
 from phloop.firmware_py import Dose
 from phloop.sim import simulate
 
-TOP_FLOW = 100.0  # mL/min. The guard may hold doses back, so an integral needs a bound.
-
 
 class RootPi:
     """A PI on the square root of the error, which is gentle far from the setpoint. One step is one second."""
@@ -20,7 +18,7 @@ class RootPi:
             return Dose(0.0, 0.0)
         error = setpoint - ph
         push = self.gain * error / (abs(error) + 0.1) ** 0.5
-        self.integral = min(max(self.integral + push / self.reset_time, 0.0), TOP_FLOW)
+        self.integral = max(self.integral + push / self.reset_time, 0.0)
         return Dose(base_ml_min=max(self.integral + push, 0.0), acid_ml_min=0.0)
 
 

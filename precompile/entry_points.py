@@ -31,6 +31,8 @@ def exercise() -> None:
         simulation.run()
         simulation.controller.learned()
         simulation.controller.restore(simulation.controller.save())
+    watched = Simulation(load_scenario("hydroponic"))  # the status asks how long a test dose will be watched
+    watched.run(lambda _: watched.loop.stop() if watched.controller.test_dose_wait_s is not None else None)
     mixture_ph({"HCl": [0.001, 0.002], "NaOH": 0.001})
     for command in ("ph HCl=1mM", "ph HCl=1mM --activities"):
         with redirect_stdout(io.StringIO()):

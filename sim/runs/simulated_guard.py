@@ -8,6 +8,8 @@ from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.rig import Rig
 from phloop.sim.plant.scenario import Scenario
 
+ANY_DOSE = 1e12  # litres
+
 
 def simulated_guard(rig: Rig, scenario: Scenario) -> Guard:
     """What the rig file sets under [limits] holds as it would on a board."""
@@ -22,3 +24,9 @@ def simulated_guard(rig: Rig, scenario: Scenario) -> Guard:
     guard = Guard(rig, bounds._replace(**unset))
     guard.take_over(0.0)  # the simulated probe starts at rest in its tank
     return guard
+
+
+def never_held_back(rig: Rig) -> Rig:
+    """For a law that is not told what was delivered, and would wind up. An amount in the rig file still holds."""
+    stated = {key: getattr(rig.limits, key) or ANY_DOSE for key in ("unanswered_base", "unanswered_acid")}
+    return rig.model_copy(update={"limits": rig.limits.model_copy(update=stated)})

@@ -18,7 +18,7 @@ from phloop.sim.plant.plant import Plant
 from phloop.sim.plant.scenario import Scenario
 from phloop.sim.runs.own_law import OwnController, OwnLaw, load_law, names_a_file, without_feed_pump
 from phloop.sim.runs.plant_io import PlantIo
-from phloop.sim.runs.simulated_guard import simulated_guard
+from phloop.sim.runs.simulated_guard import never_held_back, simulated_guard
 from phloop.sim.runs.trace import Trace
 
 MAX_TICKS = 10_000_000
@@ -45,7 +45,8 @@ class Simulation:
         self.trace = Trace(rig.control.period, rig.control.band)
 
     def _build_loop(self) -> None:
-        guard = simulated_guard(self.controller.rig, self.scenario)
+        rig = self.controller.rig
+        guard = simulated_guard(never_held_back(rig) if self._is_own else rig, self.scenario)
         scheduler = Scheduler(self.controller, guard, self._clock, self._batch)
         self.loop = Loop(self.controller, guard, self._io, self._clock, scheduler)
 
