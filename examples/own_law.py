@@ -10,8 +10,7 @@ class RootPi:
     """A PI on the square root of the error, which is gentle far from the setpoint. One step is one second."""
 
     def __init__(self, gain=35.0, reset_time=60.0):
-        self.gain, self.reset_time = gain, reset_time
-        self.integral = TOP_FLOW / 2  # mid-range: from zero, it winds up while the guard measures the tank
+        self.gain, self.reset_time, self.integral = gain, reset_time, 0.0
 
     def step(self, ph, setpoint):
         if ph is None:  # a missed reading
