@@ -19,7 +19,7 @@ from support_runtime import ModbusRig, children, wait_for
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.state import folder as storage
-from phloop.firmware_py.state import history
+from phloop.firmware_py.state import guard_file, history
 from phloop.firmware_py.state.guard_record import GuardRecord
 
 PERIOD = 0.05
@@ -54,7 +54,7 @@ def stored_litres(site: ModbusRig) -> float:
     GuardRecord(site.state, guard, 0.0)
     assert not guard.faults, guard.faults
     for path in site.state.glob("*.json"):
-        storage.read_json(path, 2)
+        storage.read_json(path, guard_file.VERSION)
     if (site.state / history.FILE).exists():
         with closing(sqlite3.connect(site.state / history.FILE)) as database:
             assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
