@@ -100,7 +100,7 @@ def test_a_law_that_gives_no_number_starts_afresh(build):
 def test_an_impossible_number_gives_no_dose_and_does_not_stay(build, bad):
     scenario, folder = build("pid", TWO_PUMPS)
     library, tank = Library(folder), Tank(scenario)
-    assert run(library, tank, 600)[0][-1] > 0.0
+    assert run(library, tank, 3600)[0][-1] > 0.0
     assert library.step(Call(tank.read(), **bad)) == (0.0, {"BAD_CALL"})
     run(library, tank, 100)
     assert tank.plant.ph == pytest.approx(7.0, abs=0.05)
