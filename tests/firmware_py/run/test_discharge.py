@@ -95,7 +95,7 @@ def test_a_stream_drains_while_it_is_dosed_and_shuts_when_the_pump_cannot_keep_u
     assert (seen[0][1], seen[9][1], seen[-1][1]) == (1.0, 1.0, 0.0)
     assert seen[9][3] > seen[0][3]
     assert sum(level and ph < 6.5 for _, level, ph, _ in seen) <= 6 + 4 + 2  # dead time, probe lag and a period or two
-    assert releases(tmp_path)[0].min_ph < 6.5  # the reading that shut it is not hidden
+    assert releases(tmp_path)[0].min_ph <= 6.5  # the reading that shut it, to two decimals, is not hidden
 
 
 DOUBTS = {  # how it begins, how it ends, and the seconds that the valve may stay open
