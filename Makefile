@@ -6,7 +6,7 @@ FOLDERS := cli embed sim firmware_py drivers kernels inputs
 
 HOME_ASSISTANT := homeassistant==2024.3.3 paho-mqtt==1.6.1 janus==1.0.0 numpy==1.26.0 PyTurboJPEG==1.7.1
 
-.PHONY: demo test lint wheels bench arm-test arm64 boot-test embed-test lives mutants peers-test
+.PHONY: demo test lint wheels bench outside-bench arm-test arm64 boot-test embed-test lives mutants peers-test
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
@@ -39,6 +39,15 @@ bench: $(VENV)/.test wheels
 	done; \
 	for script in steps.py peers.py library.py; do $(BIN)/python benchmarks/$$script || missed=1; done; \
 	exit $$missed
+
+# Another author's plant and score. It brings JAX, so it has an environment of its own.
+outside-bench: $(VENV)-outside/.done
+	$(VENV)-outside/bin/python -W ignore::UserWarning benchmarks/outside.py
+
+$(VENV)-outside/.done: pyproject.toml setup.py
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q -e . target-gym==0.6.1
+	touch $@
 
 lives: $(VENV)/.test
 	$(BIN)/python tests/lives.py
