@@ -26,7 +26,7 @@ FLAGS = {
     "flow": "through the tank, such as 500L/h; default none",
     "alkalinity": "of the water, such as 4dKH or 100ppm; by default soft and hard water are allowed for",
     "setpoint": "the pH to hold, or a range such as 5.8-6.2",
-    "safe-range": "the pH that does no harm, such as 5-7; nothing is dosed beyond it",
+    "safe-range": "the pH that does no harm, such as 5-7; no acid is dosed below it, and no base above",
     "acid": "such as HCl=0.1M, or 'muriatic acid 31%%'",
     "base": "such as NaOH=0.1M",
     "max-flow": "of a pump at full speed, such as 60mL/min",

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from phloop.cli.options import add_json, add_state
-from phloop.cli.show import progress_bar
+from phloop.cli.show import note_first_use, progress_bar
 from phloop.firmware_py.devices.calibration import Calibrations, load_calibrations
 from phloop.firmware_py.devices.device_set import Devices
 from phloop.firmware_py.devices.open_rig import OpenRig, open_real_rig
@@ -137,6 +137,7 @@ def opened(access: RigAccess, dosing: bool) -> Iterator[RigAccess]:
         elif access.scenario:
             from phloop.sim.runs.emulated_rig import open_emulated_rig
 
+            note_first_use()
             open_rig, emulator = stack.enter_context(open_emulated_rig(access.scenario, access.folder, access.fast))
             assert isinstance(open_rig.io, Devices)
             open_rig.io.problems()  # waits until every device has been tried

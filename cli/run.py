@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from phloop.cli.options import add_json, add_state, plot_file, positive, whole
-from phloop.cli.show import print_json
+from phloop.cli.show import note_first_use, print_json
 from phloop.firmware_py.devices.open_rig import open_real_rig
 from phloop.firmware_py.reasons import texts
 from phloop.firmware_py.rig.changes import RigFile
@@ -136,6 +136,7 @@ def main(args: argparse.Namespace) -> int:
             scenario, path = load_scenario(name), built_in().get(name, path)
             rig_file = RigFile.read(path)
             folder = args.state and state_folder(None, args.state)
+            note_first_use()
             open_rig, emulator = stack.enter_context(open_emulated_rig(scenario, folder, args.fast))
             title = scenario.plant.description
             duration = args.duration or (scenario.plant.duration if args.fast else math.inf)

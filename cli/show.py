@@ -22,6 +22,15 @@ def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(_finite(result)))
 
 
+def note_first_use() -> None:
+    """From source, the first emulated run would otherwise be silent for minutes."""
+    from phloop.kernels.guard.guard import observe
+    from phloop.kernels.jit import awaits_cache
+
+    if sys.stderr.isatty() and awaits_cache(observe):
+        note("Compiling, once. This can take a few minutes; a precompiled wheel needs no such wait.")
+
+
 def note(text: str) -> None:
     print(text, file=sys.stderr)
 

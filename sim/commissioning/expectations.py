@@ -15,6 +15,7 @@ from phloop.sim.runs.waters import Water, waters
 MOST_CO2 = 40.0  # mg/L; fish are kept at up to about 30
 SETTLED = 0.6  # of a rehearsal, by when a mishap must have come
 ROUNDING = 1.1  # of a limit to two figures
+MISHAPS = {"dry probe": "fit a second probe", "stopped stirrer": "give the stirrer an interlock"}
 OVERSHOOT_MARGIN = 2.0  # so that the next overshoot takes half of the safe range
 
 
@@ -89,11 +90,11 @@ def _rehearsed(water: Water, run: Rehearsal) -> Finding:
 def _mishaps(water: Water, run: Rehearsal) -> Iterator[Finding]:
     if run.arrived is None or run.fault or run.arrived > SETTLED * run.seconds:
         return
-    for kind in ("dry probe", "stopped stirrer"):
+    for kind, cure in MISHAPS.items():
         mishap = rehearse_mishap(water, kind, min(2.0 * run.arrived + 0.1 * run.seconds, SETTLED * run.seconds))
         beyond = _beyond(water.rig, water.side, mishap.furthest)
         text = f"if that happened in {water.name}, the tank would go to pH {mishap.furthest:.1f}"
-        text += f", {beyond}: set a small limits.unanswered_{water.side}, or fit a second probe" if beyond else ""
+        text += f", {beyond}: set a small limits.unanswered_{water.side}, or {cure}" if beyond else ""
         text += f"; the alarm would come after {_time(mishap.told_after)}" if mishap.told_after else ""
         yield Finding(WARNING if beyond else OK, kind, text)
 
@@ -108,7 +109,7 @@ def _whole_limit(rig: Rig, side: str, liquids: list[Water]) -> Iterator[Finding]
     beyond = next(filter(None, (_beyond(rig, side, ph) for ph in ends.values())), "")
     is_needed = litres <= ROUNDING * refill_day(rig, side)
     if beyond and is_needed:
-        text += "; a refill needs that much, and the guard stops a failed probe at a part of it"
+        text += "; a refill needs that much, and the guard holds back doses that the probe does not answer"
         text += ". If your water is soft, a lower daily_limit is safer" * (len(liquids) > 1)
     elif beyond:
         bearable = format_volume(min(water.bearable(side, _edge(rig, side)) for water in liquids))

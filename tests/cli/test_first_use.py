@@ -189,8 +189,8 @@ def test_a_dry_probe_and_a_stopped_stirrer_are_rehearsed_and_warned_of_if_the_gu
     for text in mishaps():
         assert (text.split()[0], 6.7 < figure("go to pH #", text) <= 7.3) == ("ok", True)
         assert "the alarm would come after" in text
-    for text in mishaps('--set=limits.unanswered_base="1 L"'):
-        assert (text.split()[0], "above the safe pH 7.3" in text) == ("warning", True)
+    for text, cure in zip(mishaps('--set=limits.unanswered_base="1 L"'), ("second probe", "interlock"), strict=True):
+        assert (text.split()[0], "above the safe pH 7.3" in text, cure in text) == ("warning", True, True)
 
 
 def test_an_aquarium_is_kept_from_too_much_co2(phloop):
