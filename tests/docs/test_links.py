@@ -37,8 +37,8 @@ def test_the_source_files_that_it_names_exist(page):
     assert [path for path in paths if not any((CHECKOUT / top / path).exists() for top in ("", "firmware_py"))] == []
 
 
-def test_the_safety_page_gives_each_protection_with_its_test():
-    page = prose(CHECKOUT / "docs/safety.md")
+def test_each_protection_is_given_with_its_test():
+    page = prose(CHECKOUT / "docs/protections.md")
     rows = re.findall(r"\| (`\w+\.py`.*) \| `(test_\w+\.py)` \|", page)
     listed = {name for files, _ in rows for name in re.findall(r"`(.*?)`", files)}
     helpers = {"__init__.py", "bounds.py", "findings.py", "flags.py", "pump_curve.py", "state.py", "usage.py"}

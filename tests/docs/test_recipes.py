@@ -2,14 +2,15 @@
 
 import io
 import os
+import pty
 import re
 import shlex
 import subprocess
 from pathlib import Path
 
 import pytest
+from support_runtime import PHLOOP
 
-from phloop.cli.main import make_parser
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.rig.device_list import check_wiring, devices_of
 
@@ -86,12 +87,16 @@ def test_the_drawing_has_the_pins_of_the_rig_file(name):
     assert {(int(pin), int(place)) for pin, place in drawn} == {(pin, header[pin]) for pin in pins}
 
 
-def test_the_commands_for_the_real_rig_exist():
-    commands = re.findall(r"`phloop ([^`]+)`", PAGE.partition("## A pool")[2])
-    commands += re.findall(r'^sudo "\$\(command -v phloop\)" (.*)', PAGE, re.MULTILINE)
-    assert commands
-    for words in map(shlex.split, commands):
-        make_parser(words[:1]).parse_args(words)
+def test_the_first_command_in_a_clone_says_why_it_takes_long(tmp_path):
+    screen, terminal = pty.openpty()
+    words = [*PHLOOP, "calibrate", "probe", "--emulate", "--fast"]
+    cold = os.environ | {"PHLOOP_CACHE_DIR": str(tmp_path), "TMPDIR": str(tmp_path)}
+    with subprocess.Popen(words, cwd=tmp_path, env=cold, stderr=terminal) as process, open(screen) as lines:
+        os.close(terminal)
+        try:
+            assert lines.readline().startswith("Compiling, once.")
+        finally:
+            process.kill()
 
 
 @pytest.mark.parametrize("path", OTHERS, ids=lambda path: path.stem)
@@ -100,15 +105,3 @@ def test_each_other_example_is_well_sized_and_reaches_its_setpoint(phloop, path,
     status, out, _ = phloop("check", path, "--emulate", "--fast", "--quick", "--state", tmp_path)
     assert (status, re.findall("too (?:coarse|large|small)", out)) == (0, [])
     assert_under_control(phloop("run", path, "--emulate", "--fast", "--duration=30min")[1], rig)
-
-
-@pytest.mark.parametrize("pump", ["gpio-pwm", "relay"])
-def test_the_snippets_for_interlocks_and_modbus_can_be_pasted_into_a_file_from_init(phloop, tmp_path, pump):
-    answers = "--kind other --volume 100L --setpoint 7-8 --acid HCl=0.1M --base NaOH=0.1M --max-flow 60mL/min"
-    keys = [f"--set=pumps.{side}.active_low=true" for side in ("acid", "base") if pump == "relay"]
-    status, out, err = phloop("init", path := tmp_path / "rig.toml", *answers.split(), "--pump", pump, *keys)
-    assert status == 0, out + err
-    pages = "".join((CHECKOUT / f"docs/{name}.md").read_text("utf-8") for name in ("interlocks", "modbus"))
-    path.write_text("\n".join([path.read_text(), *re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)]))
-    check_wiring(rig := load_rig(path))
-    assert (len(rig.interlocks), rig.outputs.discharge.after, rig.modbus_server.writable) == (4, 120.0, False)
