@@ -243,7 +243,8 @@ class Plant:
         if sensor == "flow":
             return float(self.flows[0])
         if sensor == "level":
-            return float(self.tank.volume / (1e3 * spec.drain.area)) if spec.drain else math.nan
+            cubic_metres = float(self.tank.volume) / 1e3
+            return cubic_metres / spec.drain.area if spec.drain else math.cbrt(cubic_metres)  # or it is a full cube
         if spec.dropouts and chance.random() < spec.dropouts:
             return math.nan
         ph = tank.equilibrium(self.tank, self.liquids[0], 7.0) if sensor == "inlet" else self._probe_ph

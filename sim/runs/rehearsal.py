@@ -33,7 +33,8 @@ def _scenario(water: Water, events: Sequence[Mapping[str, object]] = ()) -> Scen
     rig: Rig = water.rig
     longest = (rig.tank.dead_time + rig.probe.lag) / TICKS_IN_LAG
     period = max(rig.control.period, min(rig.kind.first_hours / MOST_TICKS, longest))
-    rig = rig.model_copy(update={"control": rig.control.model_copy(update={"period": period}), "schedule": []})
+    control = rig.control.model_copy(update={"period": period})
+    rig = rig.model_copy(update={"control": control, "schedule": [], "interlocks": {}})
     contents = {name: f"{molarity} M" for name, molarity in water.contents.items()}
     plant = {
         "duration": f"{min(rig.kind.first_hours, MOST_TICKS * period)} s",

@@ -60,3 +60,14 @@ def test_each_command_that_is_shown_has_such_flags(tmp_path, monkeypatch):
     assert len(commands) > 60
     for words in (shlex.split(command, comments=True) for command in commands if "--help" not in command):
         make_parser(words[:1]).parse_args(words)
+
+
+def test_a_rig_with_the_snippet_for_low_water_can_be_practised(phloop, tmp_path):
+    """The rehearsal is of a running rig, so it doses even where the emulated tank is too shallow."""
+    (snippet,) = (text for text in SNIPPETS if "low_water" in text)
+    for least, interlock in (("20 cm", "ok"), ("90 cm", "warning")):
+        phloop("init", path := tmp_path / "rig.toml", "--force", "--kind=hydroponic", *OWNERS["hydroponic"].split())
+        path.write_text(path.read_text() + snippet.replace("20 cm", least))
+        status, out, _ = phloop("check", path, "--emulate", "--fast")
+        assert (status, re.findall(r"^(\w+) +low_water", out, re.MULTILINE)) == (0, [interlock]), out
+        assert re.search("soft water: .* reaches the setpoint", out)

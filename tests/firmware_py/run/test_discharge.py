@@ -101,6 +101,7 @@ def test_a_stream_drains_while_it_is_dosed_and_shuts_when_the_pump_cannot_keep_u
 DOUBTS = {  # how it begins, how it ends, and the seconds that the valve may stay open
     "a stop": (lambda rig: rig.ask("off"), lambda rig: rig.ask("reset"), 0.0),
     "a new batch": (lambda rig: rig.ask("batch"), lambda rig: None, 9.5),
+    "the pause for a refill": (lambda rig: rig.ask("batch", pause_s=60.0), lambda rig: rig.ask("reset"), 0.0),
     "a hold": (lambda rig: rig.ask("hold", seconds=60.0), lambda rig: rig.ask("auto"), 0.0),
     "a calibration": (lambda rig: rig.ask("take-out"), lambda rig: rig.ask("auto"), 0.0),
     "a dose by hand": (lambda rig: rig.ask("manual", pump="base", seconds=0.5), lambda rig: None, 0.0),
