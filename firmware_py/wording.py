@@ -52,10 +52,12 @@ GROUPS = {
             "the pH is high", "Test it with another meter. Look for siphoning base, or acid that does not arrive."
         ),
         "past-ph-min": Wording(
-            "the pH is below its limit of {detail}", "Test it with another meter. Look for acid that runs by itself."
+            "the pH is below its limit of {detail}",
+            "Test it with another meter. Look for a stuck acid pump, or a siphon.",
         ),
         "past-ph-max": Wording(
-            "the pH is above its limit of {detail}", "Test it with another meter. Look for base that runs by itself."
+            "the pH is above its limit of {detail}",
+            "Test it with another meter. Look for a stuck base pump, or a siphon.",
         ),
         "at-ph-min": Wording(
             "no acid below pH {detail}",
@@ -101,11 +103,11 @@ GROUPS = {
             "{device} and {detail} disagree", "Test both in a buffer. Calibrate or replace the wrong one."
         ),
         "outvoted": Wording(
-            "{device} disagrees with the other probes", "Clean and calibrate it. The others control meanwhile."
+            "{device} disagrees with the other probes", "Clean and calibrate it. The other two are used meanwhile."
         ),
         "no-reading": Wording(
             "there is no trusted pH reading",
-            "Mend what is named as blocking the dosing. Only a fault then needs a reset.",
+            "Mend the cause that is shown with it. If a fault came too, reset.",
         ),
         "probe-failed": Wording("{device}: {detail}", f"Check the probe's {_TRY_AGAIN}"),
         "sensor-failed": Wording("sensor {device}: {detail}", f"Check that sensor's {_TRY_AGAIN}"),
@@ -208,15 +210,15 @@ GROUPS = {
         ),
         "use-ceased": Wording(
             "the {device} pump, which gave about {detail} a day, has given next to none for two days; check the probe",
-            "Test the pH with another meter. A probe that sticks on the safe side of the setpoint calls for no dose.",
+            "Test the pH with another meter. The probe may be stuck at a reading that needs no dose.",
         ),
         "idle-pump-busy": Wording(
             "the {device} pump is usually idle, but has been working steadily; check the other pump",
-            "Look whether the other pump has stuck on, or its tube siphons. If not, the load has turned.",
+            "Look whether the other pump has stuck on, or its tube siphons. If not, the water has changed.",
         ),
         "use-doubled": Wording(
             "the {device} used has doubled, {detail}; check the tube, the reagent, the probe and the water",
-            "Test the pH with another meter. A worn tube or a weak reagent is counted but does not act.",
+            "Test the pH with another meter. Look for a worn tube or a weak reagent.",
         ),
         "calibration-due": Wording(
             "{device} is due for calibration; {detail}",
