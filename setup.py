@@ -28,7 +28,7 @@ EVERYWHERE = [
     "adafruit-extended-bus>=1.0; sys_platform == 'linux'",
 ]
 DESKTOP = ["scipy>=1.11", "matplotlib>=3.8"]  # for `fit` and plots; also the extra of that name
-COMPILER = ["numba>=0.68,<0.69"]  # capped, because kernels/cache.py and embed/ use its insides
+COMPILER = ["numba>=0.68,<0.69"]  # capped, because kernels/cache.py, compiler.py and embed/ use its insides
 
 
 def requirements() -> list[str]:

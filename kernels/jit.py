@@ -36,6 +36,7 @@ if _JUST_IN_TIME:
     import numba
 
     from phloop.kernels.cache import CheckedCache
+    from phloop.kernels.compiler import Kernel
 
 
 def kernel(function: Function) -> Function:
@@ -43,9 +44,7 @@ def kernel(function: Function) -> Function:
         return cast(Function, Precompiled(function, LIBRARY))
     if not _JUST_IN_TIME:
         return function
-    # Without Numba's runtime there is no reference counting, and a kernel that allocates does not compile.
-    # Inlining lets LLVM see the records' fixed shapes through every call.
-    dispatcher = numba.njit(function, error_model="numpy", _nrt=False, forceinline=True, no_cfunc_wrapper=True)
+    dispatcher = Kernel(function)
     if function.__module__.startswith("phloop.kernels."):  # the cache watches only these sources
         dispatcher._cache = CheckedCache(function)
     return cast(Function, dispatcher)
