@@ -16,7 +16,8 @@ import numpy as np
 from phloop.embed.targets import HOST, Target
 from phloop.firmware_py.laws.base import Law
 from phloop.inputs.errors import RunError
-from phloop.kernels.embedded import restart, tick
+from phloop.kernels.auto.state import Auto
+from phloop.kernels.embedded import batch, restart, tick
 from phloop.kernels.guard import guard
 from phloop.kernels.law import Now
 
@@ -45,11 +46,14 @@ def _compile(step: str, layout: np.dtype[Any], target: Target) -> bytes:
     from phloop.embed.object_code import joined, object_file
 
     loop, state, saved = tick.Loop(), guard.Guard(), restart.Saved()
+    law, tell_law = np.zeros(1, layout)[0], batch.tell_auto if layout == Auto.layout else batch.tell_another_law
     calls = {
         "sense": Call(tick.sense, (loop, state, tick.Given(0.0, 0.0, 0.0, 0.0, 0.0))),
-        "law": Call(pkgutil.resolve_name(step), (np.zeros(1, layout)[0], Now(0.0, 0.0, 0.0, 0.0))),
+        "law": Call(pkgutil.resolve_name(step), (law, Now(0.0, 0.0, 0.0, 0.0))),
         "approve": Call(tick.approve, (loop, state, 0.0)),
         "reset": Call(guard.reset, (state,)),
+        "tell_guard": Call(batch.tell_guard, (loop, saved, state)),
+        "tell_law": Call(tell_law, (law,)),
         "note_save": Call(restart.note_save, (saved, state)),
         "is_save_due": Call(restart.is_save_due, (saved, state)),
         "resume": Call(restart.resume, (loop, state)),

@@ -61,6 +61,9 @@ class Library:
         bits = self.code.phloop_step(self.state, *call[:5], ctypes.byref(dose))
         return dose.value, self.bits.named(bits)
 
+    def new_batch(self):
+        self.code.phloop_new_batch(self.state)
+
     def save(self, part):
         block = ctypes.create_string_buffer(self.code.phloop_saved_size(part))
         self.code.phloop_save(self.state, part, block)
@@ -75,6 +78,7 @@ class InPython:
 
     def __init__(self, rig):
         self._controller = GuardedController(rig)
+        self.new_batch = self._controller.new_batch
 
     def step(self, call):
         if call.reset:

@@ -1,5 +1,6 @@
 /* Controls one tank, with the wires of io.c. It keeps the files `count` and `learned` in the working folder.
-   SIGUSR1 clears a fault; SIGTERM, SIGINT and SIGHUP stop it. `control off` only stops the pumps. */
+   SIGUSR1 clears a fault; SIGUSR2 says that the liquid is new; SIGTERM, SIGINT and SIGHUP stop it.
+   `control off` only stops the pumps. */
 #define _DEFAULT_SOURCE
 #include <errno.h>
 #include <fcntl.h>
@@ -24,10 +25,10 @@ int interlock_is_open(void);
 static const char *const FILES[] = {[PHLOOP_COUNT] = "count", [PHLOOP_LEARNED] = "learned"};
 static uint64_t state[PHLOOP_STATE_BYTES / sizeof(uint64_t)];
 static unsigned char block[PHLOOP_STATE_BYTES];
-static volatile sig_atomic_t must_stop, must_reset;
+static volatile sig_atomic_t must_stop, must_reset, is_refilled;
 static int folder;
 
-static void on_signal(int number) { *(number == SIGUSR1 ? &must_reset : &must_stop) = 1; }
+static void on_signal(int number) { *(number == SIGUSR1 ? &must_reset : number == SIGUSR2 ? &is_refilled : &must_stop) = 1; }
 
 static int fail(const char *problem) {
     syslog(LOG_ERR, "%s", problem);
@@ -76,6 +77,7 @@ static int control(void) {
     for (uint32_t before = 0; !must_stop; sleep_until(due += PHLOOP_PERIOD_S)) {
         const double ph = read_ph(), now = clock_s(), periods = (now - last) / PHLOOP_PERIOD_S;
         if (must_reset) phloop_reset(state), must_reset = 0;
+        if (is_refilled) phloop_new_batch(state), is_refilled = 0, learned_at = -INFINITY;
         /* The pump has run for as long as the tick really took. */
         const uint32_t bits = phloop_step(state, ph, NAN, dose * periods, NAN, interlock_is_open(), &dose);
         if (phloop_save_is_due(state) && !save(PHLOOP_COUNT)) return fail("stopped: the count cannot be saved");
@@ -91,7 +93,7 @@ static int control(void) {
 
 int main(int count, char **words) {
     const struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
-    const int signals[] = {SIGTERM, SIGINT, SIGHUP, SIGUSR1};
+    const int signals[] = {SIGTERM, SIGINT, SIGHUP, SIGUSR1, SIGUSR2};
     for (unsigned i = 0; i < sizeof signals / sizeof *signals; i++) sigaction(signals[i], &action, NULL);
     openlog("phloop", LOG_PERROR, LOG_DAEMON);
     if (count > 2 || (count == 2 && strcmp(words[1], "off"))) return fail("usage: control [off]");

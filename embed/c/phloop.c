@@ -14,6 +14,7 @@ typedef union {
 } Word;
 typedef int Kernel(Word *row);
 Kernel phloop_kernel_sense, phloop_kernel_law, phloop_kernel_approve, phloop_kernel_reset;
+Kernel phloop_kernel_tell_guard, phloop_kernel_tell_law;
 Kernel phloop_kernel_note_save, phloop_kernel_is_save_due, phloop_kernel_resume, phloop_kernel_pause;
 enum { NOW_WORDS = 6 };
 
@@ -71,6 +72,13 @@ uint32_t phloop_step(void *state, double ph, double setpoint, double delivered, 
 
 void phloop_reset(void *state) {
     if (is_ready(state)) phloop_kernel_reset((Word[]){ADDRESS(state, GUARD)});
+}
+
+void phloop_new_batch(void *state) {
+    if (!is_ready(state)) return;
+    phloop_kernel_tell_guard((Word[]){ADDRESS(state, LOOP), ADDRESS(state, SAVED), ADDRESS(state, GUARD)});
+    Word row[2] = {ADDRESS(state, LAW)};
+    if (phloop_kernel_tell_law(row) || !row[1].whole) make_new(state, LAW, WORDS);
 }
 
 static uint32_t crc32(const unsigned char *bytes, uint32_t size) {

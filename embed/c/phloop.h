@@ -32,6 +32,9 @@ uint32_t phloop_step(void *state, double ph, double setpoint, double delivered, 
 /* Clears a fault. The reagent used stays counted. */
 void phloop_reset(void *state);
 
+/* The tank has been filled anew: the law and the guard measure it afresh. The reagent used and a fault stay. */
+void phloop_new_batch(void *state);
+
 /* The two parts that outlast a power cut. */
 #define PHLOOP_COUNT 0   /* the reagent used, a latched fault, and what the guard has measured */
 #define PHLOOP_LEARNED 1 /* what the law has learned */

@@ -102,6 +102,8 @@ def test_the_init_script_leaves_the_pump_off(program, start, tmp_path, ending):
         assert (script("status"), script("start")) == (3, 0)
         wait_until(lambda: (pumped(tmp_path) or 0.0) > 0.0)
         assert (script("status"), script("start"), script("reset")) == (0, 0, 0)
+        assert ((tmp_path / "learned").exists(), script("batch")) == (False, 0)
+        wait_until((tmp_path / "learned").exists)  # so that a power cut does not bring back the last liquid's
         assert "another controller" in start().communicate()[1]
         if ending == "crash":
             os.kill(int((tmp_path / "pid").read_text()), signal.SIGKILL)

@@ -86,6 +86,35 @@ def test_it_holds_two_tanks_at_their_own_setpoints_with_no_bit_set(build):
     assert bits == set()
 
 
+@pytest.mark.parametrize("law", ["auto", "pid"])
+@pytest.mark.parametrize("rig", [TWO_PUMPS, RELAY], ids=["two pumps", "a relay"])
+def test_told_of_a_new_batch_it_doses_as_the_guarded_controller_does(build, law, rig):
+    scenario, folder = build(law, rig)
+    library, untold, python, tank = Library(folder), Library(folder), InPython(scenario.rig), Tank(scenario)
+    gaps = []
+    for step in range(900):
+        if step == 400:
+            library.new_batch(), python.new_batch()
+            tank = Tank(scenario_of(law, merged(rig, {"feed": {"H2CO3": "1 mM"}, "plant": {"start_ph": 6.2}})))
+        call = Call(tank.read())
+        dose, untold_dose, expected = (each.step(call)[0] for each in (library, untold, python))
+        assert abs(dose - expected) < 1e-9, step
+        gaps.append(abs(dose - untold_dose))
+        tank.pump(dose)
+    assert max(gaps) > 1.0
+
+
+def test_a_new_batch_must_be_saved_and_clears_no_fault(build):
+    library = Library(build("pid", TWO_PUMPS)[1])
+    for ph in [6.5] + [NAN] * 200:
+        library.step(Call(ph))
+    library.save(COUNT)
+    assert not library.code.phloop_save_is_due(library.state)
+    library.new_batch()
+    assert library.code.phloop_save_is_due(library.state)
+    assert "PROBE_TIMEOUT" in library.step(Call(6.5))[1]
+
+
 def test_a_law_that_gives_no_number_starts_afresh(build):
     scenario, folder = build("pid", TWO_PUMPS)
     library = Library(folder)
