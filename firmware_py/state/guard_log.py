@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from phloop.firmware_py.guard.guard import Guard
 from phloop.firmware_py.reasons import Reason
-from phloop.firmware_py.state.history import ALL_CLEAR, RAISED
+from phloop.firmware_py.state.history import ALL_CLEAR, ENDED, RAISED
 from phloop.firmware_py.state.history_queue import HistoryQueue
 
 
@@ -36,7 +36,7 @@ class GuardLog:
             if alarm not in alarms:
                 rest = _listed((*self._faults, *alarms))
                 self._history.log(
-                    "alarm", "guard", f"ended: {alarm.statement}; still on: {rest}" if rest else ALL_CLEAR
+                    "alarm", "guard", f"{ENDED}{alarm.statement}; still on: {rest}" if rest else ALL_CLEAR
                 )
                 if not rest:
                     break

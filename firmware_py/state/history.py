@@ -38,18 +38,35 @@ class Row(NamedTuple):
     mode: str = "auto"
 
 
+# Tags, not wording: one of them begins every event of the kind "alarm". They are stored, so they may never change.
+RAISED, ENDED, ALL_CLEAR = "alarm: ", "ended: ", "no alarms"
+
+
 class Event(NamedTuple):
     time: float
     kind: str  # start, stop, command, refused, note, blocked, alarm, fault, system, or one of LASTING
     source: str
     text: str
 
+    @property
+    def raises_alarm(self) -> bool:
+        return self.kind == "fault" or (self.kind == "alarm" and self.text.startswith(RAISED))
 
-RAISED = "alarm: "  # begins the event of an alarm, as against that of its end
-ALL_CLEAR = "no alarms"
+    @property
+    def clears_alarms(self) -> bool:
+        """A run logs again those that it starts with."""
+        return self.kind == "start" or (self.kind == "alarm" and self.text == ALL_CLEAR)
+
+
 LASTING = ("batch", "batch-end")  # events whose text is a batch's name; no flood of others pushes them out
 PASSING = f"kind NOT IN {LASTING}"
 TABLES = {"samples": Row._fields, "minutes": Row._fields, "events": Event._fields}
+
+
+def outwards(ph: float, is_highest: bool) -> float:
+    """An extreme pH to two decimals, such that one just past a limit never shows as on it."""
+    nearest, side = round(ph, 2), 1.0 if is_highest else -1.0
+    return round(nearest + 0.01 * side, 2) if side * (ph - nearest) > 0.0 else nearest
 
 
 def connect(folder: Path) -> sqlite3.Connection:

@@ -40,7 +40,8 @@ class ReleaseLog:
             self._sum, self._count = self._sum + ph, self._count + 1
             self._low, self._high = min(self._low, ph), max(self._high, ph)
         if shut_by:
-            figures = {"mean": self._sum / self._count, "low": self._low, "high": self._high}
+            low, high = history.outwards(self._low, False), history.outwards(self._high, True)
+            figures = {"mean": self._sum / self._count, "low": low, "high": high}
             self._log(SHUT, "run", _SHUT_WORDS.format(seconds=now - self._since, why=shut_by, **figures))
             self._since = None
 

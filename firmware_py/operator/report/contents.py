@@ -99,12 +99,10 @@ def _calibrations(folder: Path, emulated: bool, start: float, end: float) -> lis
 
 
 def _standing_alarms(folder: Path, moment: float) -> list[Event]:
-    """What was logged of alarms since all was last clear. A run logs again those that it starts with."""
+    """What was logged of alarms since all was last clear."""
     standing: list[Event] = []
     for event in history.events_of(folder, ("alarm", "start"), end=moment):
-        standing = (
-            [] if event.kind == "start" or event.text == history.ALL_CLEAR else [*standing[-MOST_STANDING:], event]
-        )
+        standing = [] if event.clears_alarms else [*standing[-MOST_STANDING:], event]
     return standing
 
 

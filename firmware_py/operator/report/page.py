@@ -12,7 +12,7 @@ from phloop.firmware_py.operator.report.charts import ph_chart, reagent_chart
 from phloop.firmware_py.operator.report.contents import Report
 from phloop.firmware_py.operator.report.tally import Excursion
 from phloop.firmware_py.rig.schedule import find_zone
-from phloop.firmware_py.state.history import RAISED
+from phloop.firmware_py.state.history import outwards
 from phloop.firmware_py.state.releases import Release
 from phloop.inputs.units import DAY, format_duration, rounded
 
@@ -27,6 +27,10 @@ def local_time(report: Report, moment: float, form: str = "%Y-%m-%d %H:%M") -> s
 
 def _length(seconds: float) -> str:
     return format_duration(round(seconds) if seconds >= 1.0 else seconds)
+
+
+def _spread(lowest: float, highest: float) -> str:
+    return f"from {outwards(lowest, False):.2f} to {outwards(highest, True):.2f}"
 
 
 def _volume(ml: float) -> str:
@@ -49,20 +53,20 @@ def summary(report: Report) -> list[tuple[str, str]]:
     allowed = f"within {high:g} of the setpoint" if follows else f"pH {low:g} to {high:g}"
     longest = max((each["seconds"] for each in figures["excursions"]), default=0.0)
     count, unread, off = figures["excursion_count"], figures["unread_s"], figures["unrecorded_s"]
-    ph = "{mean_ph:.2f} on average, from {lowest_ph:.2f} to {highest_ph:.2f}"
+    mean, lowest, highest = (figures[f"{each}_ph"] for each in ("mean", "lowest", "highest"))
     out = f"{_length(figures['out_of_range_s'])} in {count:,} excursion" + f"s, the longest {_length(longest)}" * (
         count > 1
     )
     began, ended = local_time(report, start, "%d %b %Y %H:%M"), local_time(report, end, "%d %b %Y %H:%M %Z")
-    raised = [each for each in figures["alarms"] if each["kind"] == "fault" or each["text"].startswith(RAISED)]
+    raised = sum(event.raises_alarm for event in report.events["alarms"])
     return [
         ("Time", f"{began} to {ended}, {_length(seconds)}"),
-        ("pH", "no reading" if figures["mean_ph"] is None else ph.format(**figures)),
+        ("pH", "no reading" if mean is None else f"{mean:.2f} on average, {_spread(lowest, highest)}"),
         ("In range", f"{share:g} % of the time, {allowed}"),
         ("Out of range", out if count else "never"),
         ("No reading", _length(unread) + f", with {_length(off)} not recorded" * (off >= 1.0) if unread else "never"),
         *((f"{pump.capitalize()} added", _volume(figures[f"{pump}_ml"])) for pump in _reagents(report, figures)),
-        ("Alarms", str(len(raised) or "none")),
+        ("Alarms", str(raised or "none")),
         *([("Releases", str(len(figures["releases"])))] if figures["releases"] else []),
     ]
 
@@ -79,8 +83,8 @@ def _table(heading: str, header: Sequence[str], rows: Sequence[Sequence[str]], w
 
 def _release(release: Release) -> str:
     said = _length(release.seconds)
-    if release.mean_ph is not None:
-        said += f" at pH {release.mean_ph:.2f}, from {release.min_ph:.2f} to {release.max_ph:.2f}"
+    if release.min_ph is not None and release.max_ph is not None:
+        said += f" at pH {release.mean_ph:.2f}, {_spread(release.min_ph, release.max_ph)}"
     if release.shut_by is None:
         return f"At least {said}. It is still open, or its end was not recorded"
     return f"{said}. Shut: {release.shut_by}"
@@ -108,7 +112,11 @@ def _tables(report: Report) -> list[str]:
     by_length = sorted(_joined(report.tally.excursions))
     in_order = by_length[:-MOST_LISTED] + sorted(by_length[-MOST_LISTED:], key=lambda each: each[0].start)
     excursions = [
-        (local_time(report, each.start), _length(each.seconds) + f" in {n} parts" * (n > 1), f"{each.extreme_ph:.2f}")
+        (
+            local_time(report, each.start),
+            _length(each.seconds) + f" in {n} parts" * (n > 1),
+            f"{outwards(each.extreme_ph, each.is_high):.2f}",
+        )
         for each, n in in_order
     ]
     calibrations = [(local_time(report, each["time"]), each["device"], each["text"]) for each in report.calibrations]

@@ -6,6 +6,7 @@ import random
 import tracemalloc
 from contextlib import closing
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import pytest
 from support_operator import operate
@@ -13,6 +14,7 @@ from support_operator import operate
 from phloop.firmware_py.devices.calibration import ProbeCalibration, save_calibration
 from phloop.firmware_py.operator.report import tally
 from phloop.firmware_py.state import history_writer
+from phloop.firmware_py.state.guard_log import GuardLog
 from phloop.firmware_py.state.history import Event, Row
 from support import RIG_TEXT
 
@@ -116,6 +118,26 @@ def test_an_alarm_that_stands_at_the_start_is_listed_and_the_page_joins_crossing
     result = report("--last", "20s", "--html", tmp_path / "report.html")
     assert ([each["text"] for each in result["alarms"]], len(result["excursions"])) == (["alarm: standing"], 10)
     assert "<td>10 s in 10 parts</td>" in (tmp_path / "report.html").read_text()
+
+
+def test_the_page_shows_no_ph_as_nearer_to_the_range_than_it_was(report, tmp_path):
+    record(tmp_path, range(100), lambda time: {20: 5.999, 70: 9.001}.get(time, 7.0))
+    report("--range", "6-9", "--html", tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert [each for each in ("from 5.99 to 9.01", "<td>5.99</td>", "<td>9.01</td>") if each not in page] == []
+
+
+def test_alarms_are_counted_whatever_their_words_in_old_logs_and_new(report, tmp_path):
+    """Each of these alarms is worded like a tag of the log."""
+    old = ["alarm: no alarms", "alarm: ended: a", "ended: alarm: b; still on: alarm: c", "no alarms"]
+    events = [(1, "alarm", text) for text in old] + [(2, "fault", "fault: d")]
+    history = SimpleNamespace(log=lambda kind, _, text: events.append((3, kind, text)))
+    log, odd = GuardLog(history), [SimpleNamespace(statement=text) for text in ("no alarms", "alarm: e", "ended: f")]
+    for alarms in (odd, odd[:1], odd[1:], []):
+        log.follow(SimpleNamespace(faults=(), alarms=alarms, blocked_by=()), 0.0)
+    record(tmp_path, range(10), events=events)
+    report("--html", tmp_path / "report.html")
+    assert f"<dt>Alarms</dt><dd>{3 + 5}</dd>" in (tmp_path / "report.html").read_text()
 
 
 def test_bad_flags_and_an_empty_history_are_refused(report):

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import time
+from contextlib import closing
 from itertools import groupby
 
 import pytest
@@ -95,7 +96,7 @@ def test_a_stream_drains_while_it_is_dosed_and_shuts_when_the_pump_cannot_keep_u
     assert (seen[0][1], seen[9][1], seen[-1][1]) == (1.0, 1.0, 0.0)
     assert seen[9][3] > seen[0][3]
     assert sum(level and ph < 6.5 for _, level, ph, _ in seen) <= 6 + 4 + 2  # dead time, probe lag and a period or two
-    assert releases(tmp_path)[0].min_ph <= 6.5  # the reading that shut it, to two decimals, is not hidden
+    assert releases(tmp_path)[0].min_ph < 6.5  # the reading that shut it is not hidden
 
 
 DOUBTS = {  # how it begins, how it ends, and the seconds that the valve may stay open
@@ -266,6 +267,17 @@ def test_releases_are_read_back_and_one_cut_off_by_a_crash_goes_as_far_as_the_hi
     whole, cut = Release(1000.0, 20.0, 7.7, 7.0, 8.8, "out: of range"), (1100.0, 50.0, 7.2, 7.0, 7.4, None)
     assert releases(tmp_path) == [whole, pytest.approx(cut)]
     assert (releases(tmp_path, 1019.0, 1099.0), releases(tmp_path, 1021.0, 1099.0)) == ([whole], [])
+
+
+@pytest.mark.parametrize(
+    ("read", "logged"), [((6.499, 8.501), (6.49, 8.51)), ((6.509, 8.491), (6.5, 8.5)), ((7.1, 8.3), (7.1, 8.3))]
+)
+def test_a_releases_extremes_are_rounded_outwards(tmp_path, read, logged):
+    with closing(Writer(tmp_path)) as writer:
+        log = ReleaseLog(lambda *event: writer.log(Event(1000.0, *event)))
+        log.follow(0.0, read[0], "")
+        log.follow(1.0, read[1], "shut")
+    assert [(each.min_ph, each.max_ph) for each in releases(tmp_path)] == [logged]
 
 
 @pytest.mark.parametrize("text", ["7", 7, "6-15", [6.5, 8.5], "7-7", "neutral"])
