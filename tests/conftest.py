@@ -8,6 +8,11 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
+def quick_disk(monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda _: None)
+
+
+@pytest.fixture
 def phloop(capsys):
     """Run a command in this process; gives its exit status, standard output and standard error."""
 

@@ -58,6 +58,11 @@ def codes(reasons, kind=None):
     ]
 
 
+def text_of(status, code):
+    """Of the reason with that code, which must be in the status."""
+    return {each["code"]: each["text"] for each in status["reasons"]}[code]
+
+
 def words(code, device=None, detail=""):
     """For a test of what is shown to a person, which must not depend on the wording."""
     return Reason(code, device, detail).statement

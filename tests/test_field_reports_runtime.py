@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import signal
 import time
 
@@ -17,7 +18,7 @@ from phloop.firmware_py.state.guard_record import GuardRecord
 from phloop.firmware_py.state.history import events
 from phloop.inputs.errors import InputError
 from phloop.sim.runs.emulated_rig import open_emulated_rig
-from support import make_scenario
+from support import codes, make_scenario, text_of, words
 
 HALF = MAX_FLOW / 2
 
@@ -37,7 +38,7 @@ def test_off_is_enforced_at_the_pump_and_outlives_a_restart(site, phloop):
     process.wait()
     site.start()
     assert wait_for(site.status)["mode"] == "off"
-    with pytest.raises(InputError, match="switched off"):
+    with pytest.raises(InputError, match=re.escape(words("off"))):
         site.ask("manual", pump="base", seconds=1, prime=True)
     with pytest.raises(InputError, match="reset first"):
         site.ask("auto")
@@ -144,7 +145,7 @@ def test_the_wall_clock_only_labels_records(site, tmp_path):
     )
     for _ in range(2):
         process = site.start(PYTHONPATH=os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")]))
-        wait_for(lambda: (status := site.status()) and "daily limit" in str(status["blocked_by"]))
+        wait_for(lambda: (status := site.status()) and "daily-limit" in codes(status, "blocked"))
         process.terminate()
         assert process.wait() == 0
     assert 0.5e-3 < site.plc.litres() < 1.05e-3
@@ -153,7 +154,7 @@ def test_the_wall_clock_only_labels_records(site, tmp_path):
 def test_state_is_not_rewritten_every_cycle(tmp_path, monkeypatch):
     """kiln-controller 143. A day that uses the whole limit: a write for each 1 % of it, and one an hour."""
     writes = []
-    monkeypatch.setattr(guard_file, "write_json", lambda *words: writes.append(words))
+    monkeypatch.setattr(guard_file, "write_json", lambda *given: writes.append(given))
     rig = Guarded(control={"period": "5 s"}, pumps={"base": {"daily_limit": "2 L"}})
     book = GuardRecord(tmp_path, rig.guard, 0.0)
     for _ in range(86400 // 5):
@@ -168,12 +169,13 @@ def test_the_owner_can_always_tell_why_it_does_not_dose(site, phloop):
     site.write_rig_that_soon_latches()
     process = site.start()
     wait_for(lambda: (status := site.status()) and status["faults"])
-    assert "had no effect" in phloop("status", site.path)[1]
+    fault = text_of(site.status(), "no-effect")
+    assert fault in phloop("status", site.path)[1]
     process.kill()
     process.wait()
     shown = phloop("status", site.path)[1]
-    assert ("had no effect" in shown, "not running" in shown) == (True, True)
-    wait_for(lambda: "had no effect" in str(events(site.state)))
+    assert (fault in shown, words("not-running") in shown) == (True, True)
+    wait_for(lambda: any(fault in event["text"] for event in events(site.state)))
 
 
 def test_dosing_is_paused_by_a_timed_hold_and_not_by_a_wild_setpoint():

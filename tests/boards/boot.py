@@ -158,7 +158,7 @@ def full_disk(site):
     site.dosing(3.0)
     guest.shell("i=0; for size in 256M 16M 1M 64K 4K; do while fallocate -l $size /fill$((i+=1)); do :; done; done")
     site.ask("setpoint", setpoint=7.2)
-    guest.wait_for(lambda: "cannot be saved" in str(site.status()["alarms"]), "raised an alarm")
+    guest.wait_for(lambda: "state-unsaved" in [each["code"] for each in site.status()["reasons"]], "raised an alarm")
     site.dosing(5.0)
     yield "an alarm, and it doses on"
     guest.cut_power()

@@ -18,9 +18,11 @@ from phloop.firmware_py.operator.commands import Commands
 from phloop.firmware_py.run.runner import Runner
 from phloop.firmware_py.state.history import events
 from phloop.firmware_py.state.rig_copy import remember_rig
+from phloop.firmware_py.system.clock import SimulatedClock
 from phloop.inputs.errors import InputError
 from phloop.sim.plant.scenario import load_scenario
 from phloop.sim.runs.emulated_rig import open_emulated_rig
+from phloop.sim.runs.plant_io import PlantIo
 from phloop.sim.runs.simulation import Simulation
 from support import RIG_TEXT, make_scenario
 
@@ -40,12 +42,12 @@ def test_the_demo_ends_on_the_setpoint_and_its_history_adds_up(phloop, tmp_path)
     assert (stored["running"], stored["pumps"]["base"]["used_ml"]) == (False, pytest.approx(result["base_ml"]))
 
 
-def test_sim_and_run_give_the_same_doses_for_the_same_readings():
+def test_sim_and_run_give_the_same_doses_for_the_same_readings(monkeypatch):
     scenario, ran, simulated = load_scenario("demo"), [], []
     with open_emulated_rig(scenario, None, fast=True) as (open_rig, _):
         Runner(open_rig).run(scenario.plant.duration, ran.append)
     simulation, senses = Simulation(replace(scenario, rig=open_rig.rig)), (tick.senses for tick in ran)
-    simulation.loop._io.sense = senses.__next__
+    monkeypatch.setattr(PlantIo, "sense", lambda _: next(senses))
     simulation.run(simulated.append)
     assert [tick.dose for tick in simulated] == [tick.dose for tick in ran]
     assert len({tick.dose for tick in ran}) > 100
@@ -144,9 +146,10 @@ def test_no_tick_collects_garbage_or_compiles():
     assert (set(collections), compiled.buffer) == ({False}, [])
 
 
-def test_an_overrun_skips_ticks_and_the_schedule_does_not_drift():
+def test_an_overrun_skips_ticks_and_the_schedule_does_not_drift(monkeypatch):
+    clock = SimulatedClock()
+    monkeypatch.setattr("phloop.sim.runs.simulation.SimulatedClock", lambda _: clock)
     simulation, ticks = Simulation(make_scenario(control={"law": "pid"})), []
-    clock = simulation.loop._clock
 
     def slow(tick):
         ticks.append(tick.time)
@@ -171,7 +174,7 @@ def test_without_numba_it_says_so_and_refuses_a_period_that_it_cannot_keep(tmp_p
 def test_a_law_that_recovers_is_logged(tmp_path, monkeypatch):
     with open_emulated_rig(make_scenario(control={"law": "pid"}), tmp_path, fast=True) as (open_rig, _):
         runner = Runner(open_rig)
-        runner.run(5.0, lambda _: monkeypatch.setattr(runner.controller._law, "recoveries", lambda: 1))
+        runner.run(5.0, lambda _: monkeypatch.setattr(Controller, "recoveries", 1))
     assert sum("threw away" in event["text"] for event in events(tmp_path)) == 1
 
 

@@ -8,21 +8,22 @@ import pytest
 
 from phloop.firmware_py import Controller
 from phloop.firmware_py.devices.calibration import load_calibrations
+from phloop.firmware_py.reasons import Reason
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.state import guard_file
 from phloop.firmware_py.state.learned_state import resume
 from phloop.inputs.units import ML_PER_MIN
-from support import RIG_TEXT
+from support import RIG_TEXT, codes
 
 RELEASES = sorted(Path(__file__).parent.glob("*.*.*/"))
 SECOND = Path(__file__).with_name("0.2.0")
 only_second = pytest.mark.parametrize("release", [SECOND], ids=["0.2.0"], indirect=True)
-EACH_FAULT = {  # and words of its remedy
-    "no-effect": "empty bottle",
-    "probe-timeout": "Mend the probe",
-    "record-missing": "phloop recount",
-    "record-corrupt": "phloop recount",
-    "record-unwritten": "Free some space",
+EACH_FAULT = {  # with the device and the detail of the sentence that was stored
+    "no-effect": ("base", " for 12 s"),
+    "probe-timeout": ("probe", "5 s"),
+    "record-missing": (None, ""),
+    "record-corrupt": (None, "/home/pi/tank.state/guard.json.corrupt-15d54739"),
+    "record-unwritten": (None, ""),
 }
 
 
@@ -44,8 +45,8 @@ def rig(release, tmp_path, monkeypatch):
 
 def test_the_fault_the_setpoint_and_the_reagent_used_are_kept(phloop, release, rig):
     before, now = stored(release / "status.json"), json.loads(phloop("status", rig, "--json")[1])
-    for key in ("mode", "faults", "setpoint"):
-        assert now[key] == before[key]
+    assert (now["mode"], now["setpoint"]) == (before["mode"], before["setpoint"])
+    assert now["faults"] == [Reason("no-effect", *EACH_FAULT["no-effect"]).text]
     assert phloop("reset", rig)[0] == 0
     after_reset = json.loads(phloop("status", rig, "--json")[1])
     assert (after_reset["faults"], after_reset["setpoint"]) == ([], before["setpoint"])
@@ -57,7 +58,7 @@ def status_with(phloop, rig, record):
     """What 0.2.0 said of this guard.json, and what is said now."""
     shutil.copy(SECOND / "guard" / f"{record}.json", rig.with_suffix(".state") / "guard.json")
     before, now = stored(SECOND / "guard" / "statuses.json")[record], json.loads(phloop("status", rig, "--json")[1])
-    assert (now["mode"], now["faults"]) == (before["mode"], before["faults"])
+    assert (now["mode"], len(now["faults"])) == (before["mode"], len(before["faults"]))
     assert now["pumps"]["base"]["used_ml"] == pytest.approx(before["used_ml"])
     return now
 
@@ -66,8 +67,9 @@ def status_with(phloop, rig, record):
 @pytest.mark.parametrize("fault", EACH_FAULT)
 def test_each_kind_of_fault_still_latches_and_has_its_remedy(phloop, rig, fault):
     status = status_with(phloop, rig, fault)
-    assert status["mode"] == "fault"
-    assert EACH_FAULT[fault] in status["remedies"][status["faults"][0]]
+    reason = Reason(fault, *EACH_FAULT[fault])
+    assert (status["mode"], status["faults"], codes(status, "fault")) == ("fault", [reason.text], [fault])
+    assert status["remedies"][reason.text] == reason.remedy
     assert phloop("reset", rig)[0] == 0
     assert json.loads(phloop("status", rig, "--json")[1])["faults"] == []
 

@@ -6,7 +6,7 @@ import pytest
 from phloop.firmware_py import Dose, GuardedController, InputError
 from phloop.inputs.units import ML_PER_MIN
 from phloop.sim.runs.simulation import Simulation
-from support import RIG_TEXT, make_rig, make_scenario
+from support import RIG_TEXT, make_rig, make_scenario, words
 
 AT_ONCE = {"settle_time": "0 s"}
 
@@ -27,7 +27,7 @@ def test_an_interlock_needs_only_a_name_and_dosing_waits_after_it(tmp_path):
     controller = GuardedController.from_file(path)
     for opened in (("circulation",), "circulation"):
         assert controller.step(5.0, open_interlocks=opened) == Dose(0.0, 0.0)
-        assert controller.blocked_by[0] == "the interlock circulation is open"
+        assert controller.blocked_by[0] == words("interlock-open", "circulation")
         assert [controller.step(5.0).base_ml_min > 0.0 for _ in range(31)] == [False] * 29 + [True] * 2
 
 
@@ -41,7 +41,9 @@ def test_what_was_delivered_counts_towards_the_daily_limit():
     controller = GuardedController(rig)
     assert controller.step(5.0).base_ml_min > 0.0
     assert controller.step(5.0, delivered=Dose(600.0, 0.0)).base_ml_min == 0.0
-    assert "daily limit" in controller.alarms[0]
+    assert [(each.code, each.text) for each in controller.reasons if each.kind == "alarm"] == [
+        ("daily-limit", *controller.alarms)
+    ]
 
 
 def test_a_dead_probe_latches_a_fault_until_reset():

@@ -126,7 +126,7 @@ def test_a_dose_that_the_disk_or_a_correction_cuts_short_says_so():
     ("command", "mode", "why"),
     [
         (lambda rig: rig.guard.switch_off(), "off", "switched off"),
-        (lambda rig: rig.guard.latch(BROKEN), "fault", "broken"),
+        (lambda rig: rig.guard.latch(BROKEN), "fault", BROKEN.text),
         (lambda rig: rig.guard.hold(rig.now, 9.0), "hold", "a hold"),
         (lambda rig: rig.guard.resume(), "auto", "another command"),
     ],
@@ -172,10 +172,11 @@ def test_a_short_hold_ends_on_the_dot():
 def test_faults_add_up_and_a_refusal_names_them_all():
     guard = ready().guard
     guard.switch_off()
-    for fault, said in ((None, "it is switched off"), (BROKEN, "broken"), (NO_ANSWER, f"broken; {NO_ANSWER.text}")):
+    both = f"{BROKEN.text}; {NO_ANSWER.text}"
+    for fault, said in ((None, "it is switched off"), (BROKEN, BROKEN.text), (NO_ANSWER, both)):
         if fault:
             guard.latch(fault)
-        with pytest.raises(InputError, match=f"^reset first: {said}$"):
+        with pytest.raises(InputError, match=f"^reset first: {re.escape(said)}$"):
             guard.resume()
 
 

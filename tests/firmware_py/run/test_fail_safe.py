@@ -15,6 +15,7 @@ from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.run.priming import run_pump
 from phloop.firmware_py.state.folder import is_locked
 from phloop.inputs.errors import InputError
+from support import words
 
 PROMISED = 2 * PERIOD + 1.0
 STRIKES = [signal.SIGKILL, signal.SIGSTOP, signal.SIGTERM]
@@ -108,8 +109,8 @@ def test_a_second_instance_is_refused_with_any_state_folder(site, phloop, tmp_pa
     site.state = state = tmp_path / "elsewhere"
     site.start_dosing("--state", state)
     writes = len(site.plc.writes)
-    for words in (["--state", state], []):
-        status, _, error = phloop("run", site.path, *words, "--duration", "1s")
+    for flags in (["--state", state], []):
+        status, _, error = phloop("run", site.path, *flags, "--duration", "1s")
         assert (status, "already running" in error) == (1, True)
     assert all(speed for _, speed in site.plc.writes[writes:])
     assert phloop("off", site.path)[0] == 0  # which finds the folder by itself
@@ -126,7 +127,7 @@ def test_off_stops_a_controller_whose_state_folder_has_gone(site, phloop, tmp_pa
     site.start_dosing()
     shutil.rmtree(site.state.rename(tmp_path / "gone"), ignore_errors=True)
     phloop("off", site.path)
-    wait_for(lambda: "switched off" in site.log.read_text() and not site.plc.speed, 30.0)
+    wait_for(lambda: words("off") in site.log.read_text() and not site.plc.speed, 30.0)
 
 
 def test_systemd_hears_ready_then_the_watchdog_then_stopping(site, tmp_path):

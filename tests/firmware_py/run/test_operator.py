@@ -14,6 +14,7 @@ from support_runtime import PHLOOP, ModbusRig, wait_for
 
 from phloop.firmware_py.operator.calibration_hold import CalibrationHold
 from phloop.firmware_py.rig import load_rig
+from support import codes, text_of, words
 
 
 @pytest.fixture
@@ -23,8 +24,8 @@ def rig(tmp_path):
 
 
 def prime(rig, seconds, **more):
-    words = [*PHLOOP, "prime", rig.path, "--duration", f"{seconds}s", "--flow", "77mL/min"]
-    process = subprocess.Popen(words, **{"stdin": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True} | more)
+    line = [*PHLOOP, "prime", rig.path, "--duration", f"{seconds}s", "--flow", "77mL/min"]
+    process = subprocess.Popen(line, **{"stdin": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True} | more)
     rig.processes.append(process)
     wait_for(lambda: 770 in [speed for _, speed in rig.plc.writes[-20:]])
     return process
@@ -65,7 +66,8 @@ def test_priming_that_is_cut_short_fails_and_says_why(rig):
     rig.start_dosing()
     process = prime(rig, 300)
     rig.ask("recount", pump="base", ml=2000)
-    assert (process.wait(60), "daily limit" in process.stderr.read(), rig.plc.speed) == (1, True, 0)
+    assert (process.wait(60), rig.plc.speed) == (1, 0)
+    assert words("daily-limit", "base") in process.stderr.read()
 
 
 def test_finishing_a_calibration_ends_the_hold_of_one_that_was_interrupted(rig):
@@ -104,6 +106,6 @@ def test_control_starts_with_the_dashboards_port_taken_and_the_dashboard_follows
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         rig.start_dosing("--web", f"127.0.0.1:{port}")
-        assert f"cannot listen on port {port}" in str(rig.status()["alarms"])
-    wait_for(lambda: "dashboard" not in str(rig.status()["alarms"]))
+        assert f"port {port}" in text_of(rig.status(), "cannot-listen")
+    wait_for(lambda: not {"cannot-listen", "process-ended"} & set(codes(rig.status())))
     assert httpx.get(f"http://127.0.0.1:{port}/api/status", trust_env=False, timeout=30).json()["mode"] == "auto"

@@ -15,7 +15,7 @@ from phloop.firmware_py.rig.limits import Limits
 from phloop.inputs.errors import InputError
 from phloop.sim.plant.scenario import load_scenario
 from phloop.sim.runs.emulated_rig import open_emulated_rig
-from support import RIG_TEXT, make_rig
+from support import RIG_TEXT, make_rig, words
 
 RIG = RIG_TEXT + 'daily_limit = "9 L"\n[feed]\nHCl = "4 mM"\nH2CO3 = "3 mM"\n[limits]\nph_max = 9\n'
 
@@ -97,19 +97,19 @@ def test_setpoints_and_schedules_take_effect_and_other_changes_keep_a_chosen_set
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "code", "words"),
+    ("old", "new", "code", "refusal"),
     [
         ('"2.5 L"', '"3 L"', "rig-needs-restart", "tank.volume needs a restart"),
         ('"2.5 L"', '"2.5 L', "rig-file-bad", "line 2"),
         ("setpoint = 7.0", "setpoint = 13.5", "rig-changed", "cannot raise pH to 13.5"),
     ],
 )
-def test_a_file_that_cannot_be_taken_up_changes_nothing(run, old, new, code, words):
+def test_a_file_that_cannot_be_taken_up_changes_nothing(run, old, new, code, refusal):
     def script(rig, edit):
         yield 5
         edit("ph_max = 9", "ph_max = 13.9")
         edit(old, new)
-        with pytest.raises(InputError, match=words):
+        with pytest.raises(InputError, match=refusal):
             rig.ask("reload")
         assert (codes(rig), rig.ask()["setpoint_max"], rig.ask()["setpoint"]) == ([code], 9, 7)
 
@@ -146,7 +146,7 @@ def test_the_commands_say_that_the_file_differs_until_it_is_reloaded_and_message
         assert phloop("reload", *target)[0] == 2
         assert "write json://" in phloop("check", *target, "--emulate", "--quick")[1]
         run.rig.write_text(text.replace("URL", inbox.url))
-        assert "not yet in force: limits.alarm_delay, notify" in phloop("status", *target)[1]
+        assert words("rig-changed", detail="limits.alarm_delay, notify") in phloop("status", *target)[1]
         assert "is not in force" in phloop("check", *target, "--emulate", "--quick")[1].splitlines()[-1]
         assert phloop("reload", *target)[:2] == (
             0,

@@ -14,7 +14,7 @@ from phloop.inputs.toml import validate
 from phloop.sim.emulators.i2c import ELECTRODE_SLOPE
 from phloop.sim.plant.scenario import Event
 from phloop.sim.runs.emulated_rig import open_emulated_rig
-from support import make_scenario, merged
+from support import make_scenario, merged, words
 
 HOUR = 3600.0
 HUNGRY = {"plant": {"start_ph": 6.0}, "control": {"period": "10 s"}, "pumps": {"base": {"daily_limit": "50 L"}}}
@@ -169,7 +169,7 @@ def test_a_calibration_reads_every_second_and_alarms_only_once_it_is_left(tmp_pa
             yield 900
             assert rig.ask()["alarms"] == ()
         yield 480
-        assert "back in the tank" in rig.ask()["alarms"][0]
+        assert words("out-of-tank") in rig.ask()["alarms"][0]
 
     operate(tmp_path, script, **SLOW)
 

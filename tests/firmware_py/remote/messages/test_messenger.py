@@ -5,7 +5,7 @@ from support_messages import SECRET, Inbox
 from support_runtime import ModbusRig, wait_for
 
 from phloop.firmware_py.remote.messages.mailbox import Mailbox
-from support import RIG_TEXT
+from support import RIG_TEXT, text_of, words
 
 
 @pytest.fixture
@@ -21,9 +21,9 @@ def test_a_fault_and_a_crash_are_told_through_an_outage_and_no_secret_is_kept(in
         process = rig.start()
         wait_for(lambda: inbox.tries and rig.status()["faults"])
         inbox.working = True
-        wait_for(lambda: inbox.has("Fault, dosing has stopped: dosing base"))
+        wait_for(lambda: inbox.has(f"Fault, dosing has stopped: {text_of(rig.status(), 'no-effect')}"))
         status = rig.status()
-        assert "does not understand entry 1" in str(status["alarms"])
+        assert words("notify-url", detail="1") in status["alarms"]
         process.kill()
         process = rig.start()
         wait_for(lambda: inbox.has("Restarted after a power cut or a crash") and rig.status())
@@ -47,7 +47,8 @@ def test_a_summary_comes_each_day_and_the_last_lines_before_the_end(phloop, inbo
     )
     (tmp_path / "rig.toml").write_text(f'{text}[notify]\nurls = "{inbox.url}"\nsummary = "07:00"\n')
     assert phloop("run", tmp_path / "rig.toml", "--emulate", "--fast", "--duration", "3d")[0] == 0
-    assert (inbox.has("Daily summary: pH "), inbox.has("the base bottle is low")) == (3, pytest.approx(2.5, abs=1.5))
+    assert inbox.has("Daily summary: pH ") == 3
+    assert 1 <= inbox.has(words("bottle-low", "base")) <= 4
     assert {line[7:11] for line in inbox.lines if "summary" in line} == {"07:0"}
 
 

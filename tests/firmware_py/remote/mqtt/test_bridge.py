@@ -22,7 +22,7 @@ from support_web import QUICK_RIG, Broker, Run, find_program, free_port
 from phloop.firmware_py.remote.mqtt.bridge import COMMANDS, Bridge, parse_command
 from phloop.firmware_py.remote.requests import FIELDS, OPTIONAL
 from phloop.inputs.errors import InputError
-from support import make_rig
+from support import make_rig, words
 
 
 def rig_on(broker, name, more=""):
@@ -82,7 +82,7 @@ def test_three_rigs_share_a_broker_through_its_restart(tmp_path):
             for name in runs:
                 broker.expect(name, "online")
             runs["a"].ask("emulate", action="break")
-            wait_for(lambda: "there is no trusted pH reading" in json.loads(broker.latest["phloop/a/alarms"])["alarms"])
+            wait_for(lambda: words("no-reading") in json.loads(broker.latest["phloop/a/alarms"])["alarms"])
             assert broker.state("a")["ph"] is None
             os.kill(children(runs["b"].process)["mqtt"], signal.SIGKILL)
             broker.expect("b", "offline")  # the will
@@ -119,7 +119,7 @@ def test_retained_malformed_and_out_of_range_commands_are_ignored_and_logged(run
         with bridged(run, broker=f"127.0.0.1:{broker.port}", commands=True):
             wait_for(lambda: run.logged("'setpoint': it is retained"))
             broker.send("phloop/a/command/note", " " * 1_000_000)  # it must not cost the connection
-            for name, payload, retain, words in [
+            for name, payload, retain, refusal in [
                 ("hold", "600", True, "'hold': it is retained"),  # this one arrives live
                 ("setpoint", b"\xff{", False, "not valid JSON"),
                 ("setpoint", "NaN", False, "finite number"),
@@ -129,7 +129,7 @@ def test_retained_malformed_and_out_of_range_commands_are_ignored_and_logged(run
                 ("manual", '{"pump": "base", "seconds": 5, "flow_ml_min": 9}', False, "no such command"),
             ]:
                 broker.send(f"phloop/a/command/{name}", payload, retain)
-                event = wait_for(lambda words=words: run.logged(words))[0]
+                event = wait_for(lambda refusal=refusal: run.logged(refusal))[0]
                 assert (event["kind"], event["source"]) == ("refused", "mqtt")
             status = run.ask("status")
             assert (status["mode"], status["setpoint"]) == ("auto", 7.0)

@@ -20,6 +20,8 @@ from phloop.firmware_py.state import guard_file, history
 from phloop.firmware_py.state.daily_totals import DailyTotals
 from phloop.firmware_py.state.history import Row
 from phloop.firmware_py.state.history_writer import Writer
+from phloop.firmware_py.wording import WORDING
+from support import text_of, words
 
 MARKUP = "<img src=x onerror=alert(1)>"
 # Small and quick, so that an upset comes and goes in seconds.
@@ -68,6 +70,11 @@ def look(page, stage):
         page.screenshot(path=Path(folder) / f"{width}-{stage}.png", full_page=stage == "unattended")
 
 
+def shown(text):
+    """A reason's words as the page gives them."""
+    return text[0].upper() + text[1:].replace("`", "")
+
+
 def press(page, label):
     page.get_by_role("button", name=label, exact=True).locator("visible=true").last.click()
 
@@ -113,8 +120,8 @@ def trip_a_fault_and_reset_it(page, run):
     press(page, "Break the probe")
     expect(page.locator("#mode")).to_have_text("Fault")
     expect(page.locator("#ph")).to_have_text("\N{EN DASH}")
-    expect(page.locator("#reasons")).to_contain_text("No trusted pH reading")
-    expect(page.locator("#remedies")).to_contain_text("To do: Mend the probe or its cable")
+    expect(page.locator("#reasons")).to_contain_text(shown(text_of(run.ask("status"), "probe-timeout")))
+    expect(page.locator("#remedies")).to_contain_text(f"To do: {shown(WORDING['probe-timeout'].remedy)}")
     assert run.ask("status")["base_ml_min"] == 0
     page.evaluate("scrollTo(0, 0)")
     look(page, "fault")
@@ -266,7 +273,7 @@ def test_the_bottle_the_days_and_the_schedule_on_a_phone(browser, tmp_path):
         expect(page.locator("#story")).to_contain_text("Resting")
         expect(page.locator("#mode")).to_have_text("Resting")
         expect(page.locator("#curve")).to_have_text("Nothing has been learned yet.")
-        expect(page.locator("#story")).to_contain_text("the base bottle is low")
+        expect(page.locator("#story")).to_contain_text(words("bottle-low", "base"), ignore_case=True)
         expect(page.locator("#devices")).to_contain_text("400 mL left in the bottle")
         wait_for(lambda: (page.locator("#totals .bars").get_attribute("d") or "").count("M") in (29, 30))
         # In one call, as the chart may be redrawn between two.
@@ -277,7 +284,7 @@ def test_the_bottle_the_days_and_the_schedule_on_a_phone(browser, tmp_path):
         look(page, "unattended")
         page.get_by_label("Refilled: Base pump").click()
         expect(page.locator("#devices")).to_contain_text("5.00 L left in the bottle")
-        expect(page.locator("#story")).not_to_contain_text("bottle")
+        expect(page.locator("#story")).not_to_contain_text(words("bottle-low", "base"), ignore_case=True)
         press(page, "Dose by hand…")
         expect(page.locator("#manual-resting")).to_be_visible()
         look(page, "resting-dose")
@@ -300,7 +307,7 @@ def test_the_bottle_the_days_and_the_schedule_on_a_phone(browser, tmp_path):
         assert "<h1>Aquarium (emulated): &lt;img src=x" in Path(download.value.path()).read_text()
 
         run.rig.write_text(rig.replace("false }", 'false }, { after = "3 d", dosing = true, setpoint = 6.5 }'))
-        expect(page.locator("#advice")).to_contain_text("not yet in force: schedule")
+        expect(page.locator("#advice")).to_contain_text(shown(words("rig-changed", detail="schedule")))
         look(page, "edited")
         page.click("#reload")
         expect(page.locator("#story")).to_contain_text("Dosing resumes in 3 days")
@@ -373,5 +380,5 @@ plant ="""
             assert "\nphloop_discharge_open 1.0\n" in page.request.get(f"{run.url}/metrics").text()
             look(page, "discharge")
             page.click("#stop")
-            expect(page.locator("#discharge")).to_have_text("Discharge shutSwitched off.")
+            expect(page.locator("#discharge")).to_have_text(f"Discharge shut{shown(words('off'))}.")
             wait_for(lambda: not broker.state("waste")["discharge"]["open"])
