@@ -63,7 +63,7 @@ class CheckedCache(NullCache):  # type: ignore[misc]
         return os.access(_folder(), os.W_OK) and not any(_folder().glob(f"{self._name}-*"))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        """Unlike Numba's own, it does not load all that the compiler would need, which is a third of a start."""
         path = self._path(sig, target_context.codegen())
         try:
             entry = path.read_bytes()

@@ -1,6 +1,6 @@
 """Numba's compiler, made to turn a kernel into machine code only where Python calls it.
 
-Left to itself, Numba optimises every callee on the way up, with all that is inlined into it, and makes machine code of
+Left to itself, Numba optimises every callee on the way up, with all that it calls, and makes machine code of
 each. That takes several times as long as the one kernel that is wanted.
 """
 
@@ -13,8 +13,7 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
 # Without Numba's runtime there is no reference counting, and a kernel that allocates does not compile.
-# Inlining lets LLVM see the records' fixed shapes through every call.
-_OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 class _OnlyForLinking(JITCodeLibrary):  # type: ignore[misc]
@@ -36,6 +35,9 @@ class _OnlyForLinking(JITCodeLibrary):  # type: ignore[misc]
 class _CalleeCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _OnlyForLinking(self.state.targetctx.codegen(), function.__qualname__)
+        # Only inlining shows LLVM an array's fixed shape. To inline the rest as well would make the code four times as
+        # large, and a rare step would wait for its own copy to be fetched from memory.
+        self.state.flags.forceinline = any(isinstance(each, types.Array) for each in self.state.args)
         return super().compile_extra(function)
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from importlib.util import find_spec
 from typing import Any, TypeVar, cast
 
@@ -55,6 +55,11 @@ def awaits_cache(function: Callable[..., Any]) -> bool:
     return _JUST_IN_TIME and cast(Any, function)._cache.is_wanting()
 
 
+@cache
+def _record_type(layout: Any) -> Any:
+    return numba.from_dtype(layout)
+
+
 def bind(function: Callable[..., Result], state: Any, *example: Any) -> Callable[..., Result]:
     """Compile a kernel now, and return a call of it on `state` that takes further arguments typed like `example`.
 
@@ -65,5 +70,5 @@ def bind(function: Callable[..., Result], state: Any, *example: Any) -> Callable
         return function.bind(state, *example)
     if not _JUST_IN_TIME:
         return partial(function, state)
-    entry_point = cast(Any, function).compile(tuple(numba.typeof(value) for value in (state, *example)))
+    entry_point = cast(Any, function).compile((_record_type(state.dtype), *map(numba.typeof, example)))
     return partial(entry_point, state.base.view("u1"))
