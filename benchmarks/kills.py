@@ -7,6 +7,7 @@ import os
 import random
 import signal
 import sqlite3
+import subprocess
 import sys
 import tempfile
 import time
@@ -21,15 +22,29 @@ from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.state import folder as storage
 from phloop.firmware_py.state import guard_file, history
 from phloop.firmware_py.state.guard_record import GuardRecord
+from support import codes
 
 PERIOD = 0.05
+PATIENCE = 120.0  # seconds, which allow for a first start that compiles
+
+
+def await_dosing(site: ModbusRig, process: "subprocess.Popen[bytes]") -> None:
+    """A start that does not dose ends the benchmark with its reasons."""
+    deadline, reasons = time.monotonic() + PATIENCE, []
+    while not site.plc.speed and process.poll() is None:
+        if time.monotonic() > deadline:
+            sys.exit(f"no dose in {PATIENCE:g} s: {reasons or site.log.read_text().splitlines()[-1:]}")
+        reasons = codes(status, "blocked") if (status := site.status()) else []
+        if "held-back" in reasons:  # each crash is charged a share of the unanswered dose, however large that is set
+            site.ask("batch")
+        time.sleep(0.01)
 
 
 def strike(site: ModbusRig, chance: random.Random) -> float:
     """One start and one kill; gives the seconds that the pump ran on."""
     process = site.start()
     if chance.random() < 0.75:  # else it is still starting
-        wait_for(lambda: site.plc.speed or process.poll() is not None)
+        await_dosing(site, process)
     if process.poll() is not None:  # as on a machine so busy that the pump's answer came too late
         print("a start was refused:", site.log.read_text().splitlines()[-1], flush=True)
         return strike(site, chance)
@@ -64,7 +79,7 @@ def stored_litres(site: ModbusRig) -> float:
 def main(kills: int) -> None:
     chance, counted, given, slowest = random.Random(0), 0.0, 0.0, 0.0
     with tempfile.TemporaryDirectory() as folder, ModbusRig(Path(folder)) as site:
-        # This probe never responds, and each crash rounds that time up by a share of the shorter limit.
+        # This probe never answers a dose.
         limits = 'response_time = "1 d"\nfrozen_time = "10 s"\nunanswered_base = "1000 L"'
         site.write_rig(period=PERIOD, limit="5 L", limits=limits)
         site.plc.ph = 0.5  # near full flow, so that kills also fall among renewals of the reserve
