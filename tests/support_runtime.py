@@ -55,6 +55,12 @@ def wait_for(condition, seconds=120.0):
     return result
 
 
+def with_module(folder, name, source):
+    """The environment in which a process imports this source under that name."""
+    (folder / f"{name}.py").write_text(source)
+    return {"PYTHONPATH": os.pathsep.join([str(folder), os.environ.get("PYTHONPATH", "")])}
+
+
 class _Connection(socketserver.StreamRequestHandler):
     def handle(self):
         plc = self.server

@@ -9,7 +9,7 @@ import time
 
 import pytest
 from support_guard import Guarded
-from support_runtime import ACID, MAX_FLOW, PERIOD, ModbusRig, wait_for
+from support_runtime import ACID, MAX_FLOW, PERIOD, ModbusRig, wait_for, with_module
 
 from phloop.firmware_py.run.runner import Runner
 from phloop.firmware_py.state import folder as storage
@@ -140,11 +140,9 @@ def test_wiped_state_never_turns_into_defaults_that_dose(tmp_path, damage):
 def test_the_wall_clock_only_labels_records(site, tmp_path):
     """simple-pid 1. Here the date leaps by days, either way, each time that it is read."""
     site.write_rig(limit="1 mL")
-    (tmp_path / "sitecustomize.py").write_text(
-        "import random, time\nreal = time.time\ntime.time = lambda: real() + random.uniform(-1e6, 1e6)"
-    )
+    leaping = "import random, time\nreal = time.time\ntime.time = lambda: real() + random.uniform(-1e6, 1e6)"
     for _ in range(2):
-        process = site.start(PYTHONPATH=os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")]))
+        process = site.start(**with_module(tmp_path, "sitecustomize", leaping))
         wait_for(lambda: (status := site.status()) and "daily-limit" in codes(status, "blocked"))
         process.terminate()
         assert process.wait() == 0

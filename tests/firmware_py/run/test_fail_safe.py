@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support_runtime import PERIOD, PHLOOP, ModbusRig, children, wait_for
+from support_runtime import PERIOD, PHLOOP, ModbusRig, children, wait_for, with_module
 
 from phloop.firmware_py.rig import load_rig
 from phloop.firmware_py.run.priming import run_pump
@@ -88,9 +88,8 @@ def test_off_stops_a_long_dose_of_a_hung_controller_and_keeps_it_off(site, tmp_p
     site.write_rig(period=600, limit="1000 L")
     process = site.start_dosing()
     os.kill(process.pid, signal.SIGSTOP)
-    (tmp_path / "numpy.py").write_text("raise SystemExit('off must not import NumPy or Numba')")
-    search = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
-    subprocess.run([*PHLOOP, "off", "--state", site.state], check=True, env=os.environ | {"PYTHONPATH": search})
+    no_numpy = with_module(tmp_path, "numpy", "raise SystemExit('off must not import NumPy or Numba')")
+    subprocess.run([*PHLOOP, "off", "--state", site.state], check=True, env=os.environ | no_numpy)
     writes = len(site.plc.writes)
     wait_for(lambda: len(site.plc.writes) > writes)  # the keeper rewrites its pumps every second
     os.kill(process.pid, signal.SIGCONT)
@@ -100,8 +99,7 @@ def test_off_stops_a_long_dose_of_a_hung_controller_and_keeps_it_off(site, tmp_p
 
 def test_a_pump_left_running_is_stopped_before_numpy_is_imported(site, tmp_path):
     site.plc.writes.append((time.monotonic(), 700))
-    (tmp_path / "numpy.py").write_text("import os; os._exit(42)")
-    process = site.start(PYTHONPATH=os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")]))
+    process = site.start(**with_module(tmp_path, "numpy", "import os; os._exit(42)"))
     assert (process.wait(), site.plc.speed) == (42, 0)
 
 

@@ -20,7 +20,8 @@ NAME = 'Tank "7" \\ <b>'
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    with Run(tmp_path_factory.mktemp("api"), f"name = '{NAME}'\n{QUICK_RIG}") as running:
+    no_waits = '[limits]\nsettle_time = "0 s"\nunanswered_base = "1 L"'
+    with Run(tmp_path_factory.mktemp("api"), f"name = '{NAME}'\n{QUICK_RIG}{no_waits}") as running:
         yield running
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support_runtime import children, wait_for
+from support_runtime import children, wait_for, with_module
 from support_web import FEED, QUICK_RIG, Broker, Run, find_program
 
 from phloop.firmware_py.devices.calibration import calibration_history
@@ -24,20 +24,31 @@ from phloop.firmware_py.wording import WORDING
 from support import text_of, words
 
 MARKUP = "<img src=x onerror=alert(1)>"
-# Small and quick, so that an upset comes and goes in seconds.
+# Small and quick, so that an upset comes and goes in seconds. The guard is told what the tank bears, or it
+# would hold the first approach back for 20 s.
 RIG = f"""\
 name = "{MARKUP}"
 tank = {{ volume = "0.25 L", flow = "576 mL/min", dead_time = "0.6 s" }}
 probe = {{ lag = "0.4 s" }}
 control = {{ setpoint = 7.0, period = "200 ms" }}
 pumps.base = {{ reagent = "NaOH", concentration = "0.1 M", max_flow = "120 mL/min", daily_limit = "2 L" }}
-limits = {{ probe_timeout = "2 s", settle_time = "0 s" }}
+limits = {{ probe_timeout = "2 s", settle_time = "0 s", unanswered_base = "1 L" }}
 plant = {{ start_ph = 7.0 }}
 {FEED}"""
 SCREENS = {
     "desktop": {"viewport": {"width": 1360, "height": 900}},
     "phone": {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True, "color_scheme": "dark"},
 }
+# As sitecustomize.py, it spares half a minute in each buffer. test_calibration.py tries the real wait.
+QUICK_BUFFERS = """\
+import sys
+if "phloop.cli" in sys.orig_argv:
+    from phloop.sim.emulators import bench
+    bench.BUFFER_LAG /= 10
+if "phloop.firmware_py.remote.web" in sys.orig_argv:
+    from phloop.firmware_py.operator import calibration_guide
+    calibration_guide.STEADY_SECONDS /= 5
+"""
 expect.set_options(timeout=60_000)
 
 
@@ -151,7 +162,7 @@ def calibrate_the_probe(page, run):
     wait_for(lambda: run.ask("status")["ph"] == pytest.approx(4.01, abs=0.03))
     expect(page.locator("#place")).to_contain_text("calibration")
     wait_for(lambda: run.ask("flush") and (history.latest_time(run.state) or 0) >= began)
-    assert history.trend(run.state, 0, 2 * began)["ph_min"][0] > 4.5
+    assert min(filter(None, history.trend(run.state, began - 600, began + 600)["ph_min"])) > 4.5
     assert [round(ph, 2) for ph, _, _ in calibration_history(run.state, "probe", True)[-1].points] == [4.01, 7.0]
 
 
@@ -174,7 +185,10 @@ def calibrate_the_pump(page, run):
 
 @pytest.mark.parametrize(("screen", "calibrate"), [("desktop", calibrate_the_probe), ("phone", calibrate_the_pump)])
 def test_an_operators_round(browser, tmp_path, screen, calibrate):
-    with Run(tmp_path, RIG) as run, visit(browser, run, screen) as page:
+    with (
+        Run(tmp_path, RIG, env=with_module(tmp_path, "sitecustomize", QUICK_BUFFERS)) as run,
+        visit(browser, run, screen) as page,
+    ):
         expect(page.locator("#name")).to_have_text(MARKUP)
         watch_an_upset(page)
         change_the_setpoint(page, run)
