@@ -6,14 +6,34 @@ FOLDERS := cli embed sim firmware_py drivers kernels inputs
 
 HOME_ASSISTANT := homeassistant==2024.3.3 paho-mqtt==1.6.1 janus==1.0.0 numpy==1.26.0 PyTurboJPEG==1.7.1
 
-.PHONY: demo test lint wheels bench outside-bench arm-test arm64 boot-test embed-test lives mutants peers-test
+QUICK := tests/inputs tests/released/test_stored_files.py tests/docs/test_links.py \
+	$(filter-out %/test_cache.py %/test_precompiled.py,$(wildcard tests/kernels/test_*.py)) \
+	$(addprefix tests/firmware_py/,control devices guard operator rig state system)
+
+# The tests start hundreds of processes, and each would otherwise parse all of phloop's source.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test quick compiled-kernels test-tools lint \
+	wheels bench outside-bench arm-test arm64 boot-test embed-test lives mutants peers-test
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
 
-test: lint $(VENV)/gpio/RPi.GPIO $(VENV)/gpio/rpi-lgpio
+# One worker more than there are cores, since the tests of real processes mostly wait.
+test: $(VENV)/.product
+	$(MAKE) --no-print-directory -j2 compiled-kernels test-tools
+	$(BIN)/pytest -n $$(($$(nproc) + 1)) --dist worksteal -q -p strict_ci
+
+quick: $(VENV)/.test
+	$(BIN)/ruff check -q .
+	$(BIN)/pytest -q -x $(QUICK)
+
+# Or each worker would compile them for itself. If this fails, the tests say why.
+compiled-kernels:
+	-$(BIN)/python -c 'from precompile.entry_points import exercise; exercise()'
+
+test-tools: lint $(VENV)/gpio/RPi.GPIO $(VENV)/gpio/rpi-lgpio
 	tests/install-programs.sh
-	$(BIN)/pytest -n auto -q -p strict_ci
 
 wheels: $(VENV)/.wheels
 	rm -f dist/phloop-*.whl
