@@ -8,19 +8,20 @@ HOME_ASSISTANT := homeassistant==2024.3.3 paho-mqtt==1.6.1 janus==1.0.0 numpy==1
 
 QUICK := tests/inputs tests/released/test_stored_files.py tests/docs/test_links.py \
 	$(filter-out %/test_cache.py %/test_precompiled.py,$(wildcard tests/kernels/test_*.py)) \
-	$(addprefix tests/firmware_py/,control devices guard operator rig state system)
+	$(addprefix tests/firmware_py/,control/test_*controller.py devices guard operator/test_remedies.py rig state)
 
 # The tests start hundreds of processes, and each would otherwise parse all of phloop's source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick compiled-kernels test-tools lint \
+.PHONY: demo test quick compiled-kernels test-tools programs lint \
 	wheels bench outside-bench arm-test arm64 boot-test embed-test lives mutants peers-test
 
 demo: $(VENV)/.product
 	$(BIN)/phloop run --emulate --fast --duration 30min --plot demo.png
 
 # One worker more than there are cores, since the tests of real processes mostly wait.
-test: $(VENV)/.product
+test:
+	$(MAKE) --no-print-directory -j2 $(VENV)/.product programs
 	$(MAKE) --no-print-directory -j2 compiled-kernels test-tools
 	$(BIN)/pytest -n $$(($$(nproc) + 1)) --dist worksteal -q -p strict_ci
 
@@ -33,6 +34,8 @@ compiled-kernels:
 	-$(BIN)/python -c 'from precompile.entry_points import exercise; exercise()'
 
 test-tools: lint $(VENV)/gpio/RPi.GPIO $(VENV)/gpio/rpi-lgpio
+
+programs:
 	tests/install-programs.sh
 
 wheels: $(VENV)/.wheels
