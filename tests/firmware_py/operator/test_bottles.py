@@ -50,7 +50,8 @@ def test_refill_and_the_daily_totals_with_no_controller_running(phloop, tmp_path
     assert (phloop("refill", "base", *state, "--left", "5 L")[0], left()) == (0, pytest.approx(5e3))
     assert (phloop("refill", "base", rig, *state)[0], left()) == (0, 200e3)
     days = list(csv.DictReader(io.StringIO(phloop("export", *state, "--daily")[1])))
-    assert (len(days), sum(float(day["base_ml"]) for day in days)) == (3, pytest.approx(first + given, rel=1e-5))
+    assert len(days) in (3, 4)  # 49 hours touch a fourth date if they begin after 23:00
+    assert sum(float(day["base_ml"]) for day in days) == pytest.approx(first + given, rel=1e-5)
 
 
 @pytest.mark.parametrize(("ml_a_day", "warned_at_ml"), [(2, 100), (100, 300), (400, 500)])
