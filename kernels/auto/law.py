@@ -136,6 +136,8 @@ def step(law: Auto, now: Now) -> float:
     if phase != law.phase or law.is_in_doubt:
         enter(law, phase)
     law.periods_in_phase += 1.0
+    if abs(now.delivered) < 0.5 * abs(law.asked):  # a dose that was held back has not gone unanswered
+        law.bound.waited = min(law.bound.waited, 0.5 * tuning.PATIENCE)
     if phase != WAITING:
         law.expected_ph = expected_reading(law.bank, law.informed_ph)
         track_doses(law.bound, law.bank, law.model, phase == CONTROLLING)

@@ -137,10 +137,12 @@ def _judge(test: StepTest, model: Model, meter: Meter, error: float) -> int:
     if is_losing and is_quick and (not test.was_still or lost > tuning.UPSET):
         test.drift = drift
         return ABANDONED
-    is_losing &= not test.was_still
+    is_losing &= not test.was_still and (
+        test.amount == 0.0 or not model.batch or test.periods > tuning.SETTLED * model.lag
+    )
     is_late = test.periods > wait(test, model) * (1.0 if moved < least or test.amount == 0.0 else tuning.MOST_OFF)
     if has_levelled or is_losing or is_late:
-        surely = test.content / (least + test.crest - test.trough + 2.0 * sd)
+        surely = test.contents[blocks // 2] / (least + test.crest - test.trough + lost + 2.0 * sd + meter.resolution)
         test.capacity = min(clip(surely, test.capacity, tuning.LARGER * test.capacity), tuning.HIGHEST_GUESS)
         test.was_still, test.drift = not is_losing and test.amount > 0.0, drift if is_losing else 0.0
         _next_step(test, model)
