@@ -26,7 +26,8 @@ from mutmut.mutation.file_mutation import create_mutations
 ROOT = Path(__file__).resolve().parents[1]
 TESTS = ROOT / "tests" / "firmware_py"
 QUICK = ["guard", "trust", "alarms", "hand_dose", "daily_limit", "switching", "dose_plan"]
-ALL = [*QUICK, "guard_record", "unanswered"]
+STORED = ["guard_file", "guard_record", "reserve"]
+ALL = [*QUICK, *STORED, "unanswered"]
 # Each file, with the tests that must kill its mutants.
 MUTATED = {
     f"{top}/guard/{path.stem}": ALL
@@ -34,7 +35,7 @@ MUTATED = {
     for path in sorted(ROOT.glob(f"{top}/guard/[a-z]*.py"))
 }
 MUTATED |= {f"kernels/guard/{name}": QUICK for name in ("daily", "dose_plan", "reading")}
-MUTATED |= {f"firmware_py/state/{name}": ["guard_record"] for name in ("guard_file", "guard_record", "reserve")}
+MUTATED |= {f"firmware_py/state/{name}": STORED for name in STORED}
 MUTATED |= {"firmware_py/devices/pumping": ["pumping"]}
 ENDLESS = 20  # seconds of CPU in one test, or three times that in all, after which a mutant counts as killed
 CONSTANT = int | float | str | tuple | dict | None
@@ -134,7 +135,7 @@ class Mutate:
 def main(words):
     os.environ["NUMBA_DISABLE_JIT"] = "1"  # so that a kernel is a function, whose code can be swapped
     run = Mutate([name for name in MUTATED if not words or Path(name).name in words])
-    files = [TESTS / "guard", TESTS / "state" / "test_guard_record.py", TESTS / "devices" / "test_pumping.py"]
+    files = [TESTS / "guard", TESTS / "state", TESTS / "devices" / "test_pumping.py"]
     options = ["-qq", "-s", "--tb=no", "--assert=plain", "-p", "no:timeout", "-p", "no:cacheprovider", "-W", "ignore"]
     if pytest.main([*map(str, files), *options, "-k", "not hostile"], [run]) or not run.total:
         return 1
