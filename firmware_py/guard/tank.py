@@ -7,8 +7,7 @@ from phloop.firmware_py.guard.bounds import Bounds, litres_for_molar
 from phloop.firmware_py.rig import Rig
 from phloop.firmware_py.rig.kinds import KINDS
 from phloop.firmware_py.rig.wiring import SIGNS
-from phloop.kernels.guard.account import Account
-from phloop.kernels.guard.answers import FIRST_WAIT
+from phloop.kernels.guard.account import FIRST_WAIT, Account
 from phloop.kernels.guard.runaway import Runaway
 
 # Buffer capacities in mol/L for each pH. Until it is measured, the guard goes from the first up to one of the others.
@@ -34,20 +33,21 @@ def set_up(account: Account, runaway: Runaway, name: str, rig: Rig, bounds: Boun
     if not (pump := rig.pumps.reagents().get(name)):
         return
     tank.molar, tank.equivalents = litres_for_molar(rig, name), rig.catalogue.find(pump.reagent).equivalents
-    tank.celsius, tank.frees_co2 = rig.tank.temperature, name == "acid" and not (rig.doses_co2(name) or rig.tank.flow)
+    tank.celsius, tank.is_co2 = rig.tank.temperature, rig.doses_co2(name)
+    tank.frees_co2 = name == "acid" and not (tank.is_co2 or rig.tank.flow)
     tank.stated = getattr(rig.limits, f"unanswered_{name}") or 0.0
     is_water = rig.tank.kind in KINDS and KINDS[rig.tank.kind].co2_escape
     tank.weakest, tank.strongest = WEAKEST * tank.molar, (STRONGEST_WATER if is_water else STRONGEST) * tank.molar
     if not tank.capacity:
         tank.capacity, tank.proven = tank.weakest, sign * rig.control.setpoint
-        account.highest, account.aim, account.climbed_from = -math.inf, -math.inf, math.inf
+        account.aim = account.floor.low = -math.inf
+        account.is_new, account.climbed_from = True, math.inf
     account.response_time, account.washout = bounds.response_times[name], rig.tank.flow / rig.tank.volume
     runaway.settling = FIRST_WAIT * bounds.delay
     # Waste may come in on either side of a tank with two pumps, and the other pump then needs time.
     is_fought = account.washout and len(rig.pumps.reagents()) > 1
     runaway.long_patience, runaway.halfway = 2.0 * account.response_time, math.inf
     runaway.patience = runaway.long_patience if is_fought else 2.0 * bounds.delay
-    account.now.at = 0.0  # so that it reckons anew
 
 
 def measured(account: Account, litres_ahead: float) -> Measured:
@@ -62,4 +62,4 @@ def restore(account: Account, saved: Measured) -> None:
     tank = account.tank
     tank.capacity, tank.is_measured = saved.capacity * tank.molar, saved.is_measured
     tank.proven, account.litres, account.stage = tank.sign * saved.proven_ph, saved.unanswered * tank.molar, saved.stage
-    account.highest = tank.proven if saved.is_measured else -math.inf
+    account.is_new = not saved.is_measured

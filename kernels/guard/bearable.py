@@ -12,14 +12,17 @@ from phloop.kernels.jit import kernel
 from phloop.kernels.record import Record
 
 # Of that bound; the rest is for errors in the measure. It grows with each pH of room, in which other buffers may lie.
-TRUSTED_SHARE = 0.45
+TRUSTED_SHARE, GUESS_SHARE = 0.56, 0.45
+CO2_ROOM = 1.6  # pH that CO2 counts as having, at least
 NEAREST_LIMIT = 0.1  # pH; a setpoint at the limit must still be held
 LONGEST_CURVE = 0.3  # pH of a rise that is corrected for the fall of the capacity along it
 LEAST_CAPACITY = 4e-5  # mol/L for each pH; pure water open to the air has about this
 FIRST_MEASURE_LASTS, AGREES = 0.25, 0.75  # pH; of the old measure
 MOST_USED_UP = 0.5  # of the capacity; it is measured again before more has gone
+COARSE = 0.04  # pH in a step of the meter
 VISIBLE = 3.0  # steps of a coarse meter that the dose must be able to move it by
 WIDE_ROOM = 2.0  # pH
+CO2_PKA = 6.35
 
 
 class Bearable(Record):
@@ -28,18 +31,19 @@ class Bearable(Record):
     molar: float  # litres that add one mole to each litre of the tank
     equivalents: float  # in a mole, at most
     celsius: float
-    frees_co2: bool  # a strong acid may, and each mole that escapes takes up to ln 10 of the capacity with it
+    is_co2: bool  # the reagent is, and so builds the buffer that it needs
+    frees_co2: bool  # a strong acid may, and the buffer goes with it
     meter_step: float  # pH
     stated: float  # litres, by an owner who knows better; or zero
     weakest: float  # the capacity that is assumed first,
     strongest: float  # and the most that is assumed without a measure
-    sibling: float  # as the other pump has measured it, or zero
+    hint: float  # as measured in the last liquid, or by the other pump; or zero
     capacity: float  # litres for each pH
     is_measured: bool
-    least: float  # below which only a wait can take it
+    before: float  # when it last left the setpoint; zero if that was a guess
     given_since: float  # litres
     measure_lasts: float  # pH that those may be worth, were there no load
-    proven: float  # the level at which the probe last answered
+    proven: float  # the highest level at which the probe has answered, since it left the setpoint
     litres: float  # the result
 
 
@@ -54,12 +58,26 @@ def water(tank: Bearable, low: float, high: float) -> float:
 
 
 @kernel
+def least_litres(capacity: float, span: float) -> float:
+    """That a buffer takes over this much pH, to either side of where it has this capacity."""
+    return capacity * -math.expm1(-LN10 * span) / LN10
+
+
+@kernel
+def left_over(tank: Bearable) -> float:
+    """Of the capacity. At a steady pH, bicarbonate's is ln 10 times its alkalinity times the share that is CO2."""
+    if not tank.frees_co2:
+        return tank.capacity
+    share = 1.0 / (1.0 + math.exp(LN10 * (-tank.proven - CO2_PKA)))
+    return tank.capacity - min(LN10 * share * tank.given_since, MOST_USED_UP * tank.capacity)
+
+
+@kernel
 def reckon(tank: Bearable) -> None:
-    """After any change of the capacity or of the proven level."""
     room = max(tank.limit - tank.proven, NEAREST_LIMIT)
-    used_up = min(LN10 * tank.given_since, MOST_USED_UP * tank.capacity) if tank.frees_co2 else 0.0
-    buffer = (tank.capacity - used_up) * -math.expm1(-LN10 * room) / LN10
-    share = min(TRUSTED_SHARE * max(room, 1.0), 1.0) if tank.is_measured else TRUSTED_SHARE
+    buffer, share = least_litres(left_over(tank), room), GUESS_SHARE
+    if tank.is_measured or tank.hint:
+        share = min(TRUSTED_SHARE * max(room, CO2_ROOM if tank.is_co2 else 1.0), 1.0)
     visible = min(VISIBLE * tank.meter_step * tank.capacity, buffer)
     tank.litres = tank.stated or max(share * buffer, visible) + water(tank, tank.limit - room, tank.limit)
 
@@ -80,7 +98,7 @@ def capacity_after(tank: Bearable, litres: float, rise: float) -> float:
 @kernel
 def measured(tank: Bearable, capacity: float, was_due: bool) -> None:
     """A measure that bears out an old one stands for twice as long."""
-    if not tank.is_measured or capacity < AGREES * tank.capacity:
+    if not (tank.is_measured and AGREES * tank.capacity < capacity < tank.capacity / AGREES):
         tank.measure_lasts = FIRST_MEASURE_LASTS
     elif was_due:
         tank.measure_lasts = 2.0 * max(tank.measure_lasts, FIRST_MEASURE_LASTS)
@@ -88,7 +106,23 @@ def measured(tank: Bearable, capacity: float, was_due: bool) -> None:
 
 
 @kernel
+def doubt(tank: Bearable, hint: float) -> None:
+    tank.capacity, tank.is_measured, tank.hint = min(tank.capacity, tank.weakest), False, hint
+    tank.before = tank.given_since = tank.measure_lasts = 0.0
+
+
+@kernel
+def is_coarse(tank: Bearable) -> bool:
+    return tank.meter_step > COARSE
+
+
+@kernel
+def is_near_limit(tank: Bearable) -> bool:
+    return tank.limit - tank.proven < WIDE_ROOM
+
+
+@kernel
 def is_measure_due(tank: Bearable) -> bool:
     """Reagent can use a buffer up, as acid does when CO2 escapes. Far from the limit, that matters little."""
-    matters = not tank.is_measured or tank.limit - tank.proven < WIDE_ROOM
-    return matters and tank.given_since >= max(tank.measure_lasts, FIRST_MEASURE_LASTS) * tank.capacity
+    is_old = tank.given_since >= max(tank.measure_lasts, FIRST_MEASURE_LASTS) * tank.capacity
+    return is_old and is_near_limit(tank) if tank.is_measured else tank.given_since > 0.0

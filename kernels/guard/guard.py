@@ -4,20 +4,21 @@ import math
 from typing import Annotated, NamedTuple
 
 from phloop.kernels.guard import flags
-from phloop.kernels.guard.account import Account, allowance, count_dose
+from phloop.kernels.guard.account import LAST_STAGE, Account, allowance, count_dose, neutralise
 from phloop.kernels.guard.daily import is_reached
 from phloop.kernels.guard.dose_plan import at_flow
 from phloop.kernels.guard.level import Level, add_reading, forget_readings
 from phloop.kernels.guard.pump import Pump, approve, count_into_tank, least_run, most, refusal, run_for_law, stop, want
 from phloop.kernels.guard.reading import Trust, has_had_reading, judge, wait_again
 from phloop.kernels.guard.runaway import Runaway, has_run_away
-from phloop.kernels.guard.unanswered import doubt_liquid, forgive, lose_sight, watch
+from phloop.kernels.guard.unanswered import doubt_liquid, forgive, is_unanswered, lose_sight, watch
 from phloop.kernels.jit import kernel
 from phloop.kernels.record import Record
 
 BASE, ACID, FEED, PUMPS = range(4)
 REAGENTS = 2
 GLITCH, LATE_GLITCH = 0.25, 2.0  # delays; a shorter change of the reading is no answer, or no overdue one
+REFILL = 300.0  # seconds without a reading, in which any tank may have been filled anew
 INSTANT = 1e-6  # seconds; the guard may look twice at once
 
 
@@ -88,6 +89,16 @@ def _of_pump(found: int, pump: int) -> int:
 
 
 @kernel
+def _is_dosing(situation: int) -> bool:
+    return situation & (flags.AUTOMATIC | flags.BY_HAND) != 0 and not situation & flags.INTERLOCK_OPEN
+
+
+@kernel
+def _is_gap(guard: Guard) -> bool:
+    return guard.blind > min(guard.accounts[BASE].delay, REFILL)
+
+
+@kernel
 def _read(guard: Guard, sensed: Sensed, seconds: float, dosing: bool) -> int:
     trust, probes, situation = guard.trust, guard.trust.probes, int(sensed.situation)
     probes.ph[0], probes.ph[1], probes.ph[2] = sensed.ph, sensed.ph2, sensed.ph3
@@ -120,22 +131,22 @@ def _strayed(guard: Guard, setpoint: float) -> int:
 @kernel
 def _watch_pump(guard: Guard, number: int, sensed: Sensed, litres: float, seconds: float) -> int:
     account, level, situation = guard.accounts[number], guard.level, int(sensed.situation)
-    low, high = (level.low, level.high) if number == BASE else (-level.high, -level.low)
-    found, is_fitted = flags.UNANSWERED if account.stage else 0, guard.pumps[number].is_fitted
-    is_dosing = situation & (flags.AUTOMATIC | flags.BY_HAND) and not situation & flags.STOPPED
-    if is_dosing and is_fitted and not guard.blind:
+    found, is_fitted, now = 0, guard.pumps[number].is_fitted, account.now
+    now.low, now.high = (level.low, level.high) if number == BASE else (-level.high, -level.low)
+    if is_fitted and _is_dosing(situation) and not situation & flags.DEVICE_FAILED and not guard.blind:
         other = guard.accounts[ACID - number].tank
-        if other.is_measured:  # it is the same liquid
-            account.tank.sibling = other.capacity / other.molar * account.tank.molar
+        if other.is_measured and not account.tank.is_measured:  # it is the same liquid
+            account.tank.hint = other.capacity / other.molar * account.tank.molar
         found = watch(account, level, sensed.setpoint, litres, seconds, guard.pumps[number].planner.top_flow)
     else:
         count_dose(account, litres, seconds)
-        if guard.blind > account.delay or not guard.blind:
+        if _is_gap(guard) or not guard.blind:
             lose_sight(account)
+    found |= flags.UNANSWERED if is_unanswered(account) else 0
     if situation & flags.OUT_OF_TANK:
         guard.runaways[number].is_armed = False
     elif not guard.blind:
-        past_low, past_high = low - account.tank.limit, high - account.tank.limit
+        past_low, past_high = now.low - account.tank.limit, now.high - account.tank.limit
         found |= flags.PAST_LIMIT if account.tank.sign * guard.trust.ph > account.tank.limit else 0
         is_sure = situation & flags.EXPECTS_READING != 0 and not situation & flags.INTERLOCK_OPEN
         if is_fitted and has_run_away(guard.runaways[number], past_low, past_high, litres, seconds, is_sure):
@@ -148,13 +159,16 @@ def _watch_tank(guard: Guard, sensed: Sensed, found: int, base: float, acid: flo
     if found & flags.NO_READING or int(sensed.situation) & flags.OUT_OF_TANK:
         guard.blind += seconds
     else:
-        if guard.blind > guard.accounts[BASE].delay:
+        if _is_gap(guard):
             forget_readings(guard.level)
         guard.blind = 0.0
         is_in_doubt = guard.found & (_of_pump(flags.UNANSWERED, BASE) | _of_pump(flags.UNANSWERED, ACID))
-        add_reading(
-            guard.level, guard.trust.ph, seconds, (LATE_GLITCH if is_in_doubt else GLITCH) * guard.accounts[BASE].delay
-        )
+        is_stream = guard.accounts[BASE].washout + guard.accounts[ACID].washout > 0.0  # whose pH can really jump
+        delay, patience = guard.accounts[BASE].delay, 0.0 if is_stream and not is_in_doubt else LATE_GLITCH
+        add_reading(guard.level, guard.trust.ph, seconds, GLITCH * delay, patience * delay)
+    if base + acid > 0.0 and guard.pumps[BASE].is_fitted and guard.pumps[ACID].is_fitted:
+        neutralise(guard.accounts[BASE], acid / guard.accounts[ACID].tank.molar)
+        neutralise(guard.accounts[ACID], base / guard.accounts[BASE].tank.molar)
     return _watch_pump(guard, BASE, sensed, base, seconds) | _watch_pump(guard, ACID, sensed, acid, seconds)
 
 
@@ -174,8 +188,7 @@ def observe(guard: Guard, sensed: Sensed) -> tuple[int, float, float, float, flo
         if pumps[pump].is_fitted and is_reached(pumps[pump].daily, pumps[pump].planner.least_dose):
             found |= _of_pump(flags.USED_UP, pump)
     guard.found, ph = found, guard.trust.ph
-    is_dosing = situation & (flags.AUTOMATIC | flags.BY_HAND) and not situation & flags.INTERLOCK_OPEN
-    for_law = ph if is_dosing and not found & flags.DOUBTS else math.nan
+    for_law = ph if _is_dosing(situation) and not found & flags.DOUBTS else math.nan
     return found | guard.latched, ph, for_law, pumps[BASE].in_tank - pumps[ACID].in_tank, pumps[FEED].in_tank
 
 
@@ -245,7 +258,7 @@ def take_over(guard: Guard, dose: float) -> None:
 def reset(guard: Guard) -> None:
     """Clear the faults. The reagent used stays counted."""
     for number in range(REAGENTS):
-        if guard.latched:
+        if guard.latched and guard.accounts[number].stage == LAST_STAGE:
             forgive(guard.accounts[number])
         guard.runaways[number].beyond, guard.runaways[number].halfway = 0.0, math.inf
     guard.latched = 0

@@ -41,7 +41,7 @@ class Tank(Guarded):
             self.ph = (low + high) / 2
             low, high = (self.ph, high) if self.charge(self.ph) < self.cations else (low, self.ph)
 
-    def live(self, minutes, probe=None, tube=1.0, leak=0.0, gain=40.0, **more):
+    def live(self, minutes, probe=None, tube=1.0, leak=0.0, gain=40.0, is_greedy=True, **more):
         """Gives the litres pumped. `probe(true pH, seconds)` is what it reads."""
         began, given = self.now, 0.0
         while self.now < began + 60 * minutes:
@@ -49,7 +49,8 @@ class Tank(Guarded):
             short = self.side * (self.setpoint - reading)
             holding = self.load * LITRES / MOLAR
             wanted = min(max(holding + gain * short * self.buffer * MAX_FLOW, 0.0), MAX_FLOW) if gain else 0.0
-            flow = self.tick(reading, self.side * (MAX_FLOW if probe and short > 0.0 and gain else wanted), **more)
+            wanted = MAX_FLOW if probe and is_greedy and short > 0.0 and gain else wanted
+            flow = self.tick(reading, self.side * wanted, **more)
             given += abs(flow) * PERIOD
             self.pipe.append(tube * flow * PERIOD)
             self.mix(self.pipe.popleft() + self.side * (leak - holding) * PERIOD)
@@ -104,6 +105,45 @@ def test_a_rest_an_interlock_a_hold_or_a_lower_setpoint_renews_nothing():
         tank.live(2, stuck)
         tank.setpoint = 7.0
     assert tank.is_unharmed
+
+
+def test_a_dead_probe_latches_though_the_pump_never_runs_for_a_whole_response_time():
+    tank = settled(load=0.0)
+    for _ in range(12):
+        tank.live(8, lambda *_: 6.9)
+        tank.live(2, lambda *_: 6.9, interlocks=("filter",))
+    assert (tank.faults, tank.is_unharmed) == (["no-effect"], True)
+
+
+def test_the_reset_of_another_fault_renews_nothing():
+    tank, stuck = settled(load=0.0, limits={"probe_timeout": "20 s"}), lambda *_: 6.9
+    for _ in range(12):
+        tank.live(1.5, stuck)
+        tank.run(15, "no answer")
+        assert tank.faults == ["probe-timeout"]
+        tank.guard.reset()
+    assert tank.is_unharmed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_noisy_probe_that_jumps_is_not_taken_for_a_load(seed):
+    tank, noise = Tank(load=1e-7), random.Random(seed)
+    tank.live(40, lambda ph, _: ph + noise.gauss(0.0, 0.012), is_greedy=False)
+    tank.live(60, lambda *_: 6.7 + noise.gauss(0.0, 0.012))
+    assert (tank.faults, max(tank.history) < 7.25) == (["no-effect"], True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("meter", ["holds its value", "is shifted now and then", "has one decimal"])
+def test_a_cheap_meter_stops_no_sound_tank(meter, seed):
+    tank, noise, shown = Tank(load=1e-6), random.Random(seed), {}
+    probe = {
+        "holds its value": lambda ph, seconds: shown.setdefault(seconds // 6, ph + noise.gauss(0.0, 0.01)),
+        "is shifted now and then": lambda ph, seconds: ph + noise.gauss(0.0, 0.003) + 0.2 * (seconds % 600 > 480),
+        "has one decimal": lambda ph, _: round(ph + noise.gauss(0.0, 0.01), 1),
+    }[meter]
+    tank.live(150, probe, is_greedy=False, noise=0.0)
+    assert (tank.faults, tank.history[-1500:]) == ([], pytest.approx([7.0] * 1500, abs=0.2))
 
 
 def test_air_in_the_tube_costs_little_of_the_count_and_control_comes_back_by_itself():
